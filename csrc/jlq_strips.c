@@ -1,0 +1,232 @@
+/* The J-LQ's work on one strip of LANES rows: all of its cubic cost. Strips are independent. */
+#include "kernels.h"
+#include "num.h"
+
+/* Each row is held near this size, so that it keeps entries 600 decades smaller. The 2^33 to spare are
+ * for the 2^4 that a row may drift, and the 2^26 of a hyperbolic rotation. */
+#define ROW_EXPONENT 990
+#define ROW_SIZE 0x1p990
+
+/* Sums run over this many columns at a time, which keeps their rounding errors from growing with n. */
+#define SUM_BLOCK 256
+
+enum { PLUS, MINUS };
+
+INLINE double *strip_of(const hsvd_jlq *q, ptrdiff_t place) { return q->strips + place / LANES * q->n * PARTS * LANES; }
+
+INLINE double *multipliers_of(const hsvd_jlq *q, ptrdiff_t place, int side) {
+    return q->multipliers + (place / LANES * 2 + side) * HSVD_PANEL * PARTS * LANES;
+}
+
+INLINE double *pivot_row(const hsvd_jlq *q, ptrdiff_t step) { return q->pivot_rows + step * PARTS * q->ld; }
+INLINE ptrdiff_t first_live(const hsvd_jlq *q, int side) { return side == PLUS ? q->low : q->positive; }
+INLINE ptrdiff_t last_live(const hsvd_jlq *q, int side) { return side == PLUS ? q->positive : q->high; }
+INLINE mask occupied(const hsvd_jlq *q, ptrdiff_t first) { return at_most(splat((double)(q->done - first)), lane_index()); }
+
+/* The rows first, first + 1, ... of a matrix in NumPy's layout, as a strip, and back. */
+static void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t first, double *strip) {
+    for (ptrdiff_t j = 0; j < n; j++) {
+        num z = zero();
+        UNROLL for (int lane = 0; lane < LANES; lane++) if (first + lane < rows)
+            nload_lane(&z, lane, matrix + ((first + lane) * n + j) * PARTS, 1);
+        packed_store(strip, j, z);
+    }
+}
+
+static void unpack_strip(double *matrix, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t first, const double *strip) {
+    for (ptrdiff_t j = 0; j < n; j++)
+        for (int lane = 0; lane < smaller(LANES, rows - first); lane++)
+            nstore_lane(matrix + ((first + lane) * n + j) * PARTS, 1, packed_load(strip, j), lane);
+}
+
+INLINE void apply_pending(const hsvd_jlq *q, ptrdiff_t first, int side, ptrdiff_t pending) {
+    double *strip = strip_of(q, first);
+    const double *x = pivot_row(q, q->flushed);
+    const int32_t *live = q->live;
+    const ptrdiff_t ld = q->ld, last = last_live(q, side);
+    num f[HSVD_PANEL];
+    for (ptrdiff_t k = 0; k < pending; k++)
+        f[k] = nneg(packed_load(multipliers_of(q, first, side), k));
+    for (ptrdiff_t i = first_live(q, side); i < last; i++) {
+        num y = packed_load(strip, live[i]);
+        _Pragma("GCC unroll 16") for (ptrdiff_t k = 0; k < pending; k++) y =
+            nmadd(f[k], nsplat(x + k * PARTS * ld + live[i], ld), y);
+        packed_store(strip, live[i], y);
+    }
+}
+
+/* Renews the rows' sums of squares, and returns their largest components. */
+static vec measure_rows(const hsvd_jlq *q, ptrdiff_t first) {
+    const double *strip = strip_of(q, first);
+    vec squares[2], largest = splat(0);
+    for (int side = PLUS; side <= MINUS; side++) {
+        vec sum = splat(0);
+        for (ptrdiff_t i = first_live(q, side); i < last_live(q, side); i++) {
+            num y = packed_load(strip, q->live[i]);
+            largest = vmax(largest, largest_part(y));
+            sum = add_abs2(sum, nscale(splat(1 / ROW_SIZE), y));
+        }
+        squares[side] = only(occupied(q, first), sum);
+    }
+    store(q->squares + first, squares[PLUS] + squares[MINUS]);
+    store(q->j_squares + first, squares[PLUS] - squares[MINUS]);
+    return only(occupied(q, first), largest);
+}
+
+/* The uncertainty of entries in the rows' own scale: tolerance × input norm × column size / largest size.
+ * It is a mantissa and an exponent, because its factors can lie 600 decades apart. */
+typedef struct {
+    vec mantissa, exponent;
+} uncertainty;
+
+INLINE uncertainty uncertainty_of(const hsvd_jlq *q, vec input_norm, vec unit, int sizes) {
+    const vec tiny = splat(0x1p-1074), size = vmax(splat(q->largest_size[sizes]), tiny);
+    vec of_norm = exponent(vmax(input_norm, tiny)), of_size = exponent(size);
+    vec shift = of_norm - of_size - (exponent(vmax(unit, tiny)) - 1) + ROW_EXPONENT;
+    return (uncertainty){q->tolerance * scale_by(input_norm, -of_norm) / scale_by(size, -of_size), vmin(shift, splat(3000))};
+}
+
+INLINE vec entry_noise(uncertainty u, vec column_size) {
+    return vmin(vmax(scale_by(u.mantissa * column_size, u.exponent), splat(0x1p-1074)), splat(0x1p1020));
+}
+
+/* The rows that are nonzero, yet wholly within their uncertainty. */
+static mask noise_rows(const hsvd_jlq *q, ptrdiff_t first) {
+    vec unit = load(q->unit + first), input_norm = load(q->input_norm + first);
+    vec norm = vsqrt(load(q->squares + first));
+    mask suspect = less(splat(0), norm) & at_most(norm * unit, q->tolerance * input_norm);
+    if (!any(suspect))
+        return suspect;
+    uncertainty u = uncertainty_of(q, input_norm, unit, 0);
+    vec excess = splat(0);
+    for (ptrdiff_t i = q->low; i < q->high && any(suspect); i++) {
+        int32_t j = q->live[i];
+        excess = add_abs2(excess, ndiv(packed_load(strip_of(q, first), j), entry_noise(u, splat(q->sizes[0][j]))));
+        suspect &= at_most(excess, splat(1));
+    }
+    return suspect;
+}
+
+static void rescale_rows(const hsvd_jlq *q, ptrdiff_t first, vec shift, mask keep) {
+    double *strip = strip_of(q, first);
+    for (ptrdiff_t i = q->low; i < q->high; i++)
+        packed_store(strip, q->live[i], nchoose(keep, nscale_by(packed_load(strip, q->live[i]), shift), zero()));
+    store(q->unit + first, scale_by(load(q->unit + first), -shift));
+    measure_rows(q, first);
+}
+
+/* Applies the pending updates, brings each row back to its scale, and clears the rows that are noise. */
+static void jlq_refresh(const hsvd_jlq *q, ptrdiff_t first) {
+    for (int side = PLUS; side <= MINUS; side++)
+        if (q->pending == HSVD_PANEL)
+            apply_pending(q, first, side, HSVD_PANEL);
+        else if (q->pending)
+            apply_pending(q, first, side, q->pending);
+
+    /* The norm sets the scale. Where its square has underflowed, the largest entry goes first. */
+    const vec largest = measure_rows(q, first);
+    for (int pass = 0; pass < 2; pass++) {
+        vec squares = load(q->squares + first);
+        mask drifted = less(splat(0), largest) & ~(less(splat(0x1p-8), squares) & less(squares, splat(0x1p4)));
+        if (!any(drifted))
+            break;
+        vec shift = choose(less(splat(0x1p-900), squares), -exponent(vsqrt(squares)), ROW_EXPONENT - exponent(largest));
+        rescale_rows(q, first, only(drifted, shift), occupied(q, first));
+    }
+    mask noise = noise_rows(q, first) | (less(splat(0), largest) & equal(load(q->unit + first), splat(0)));
+    if (any(noise))
+        rescale_rows(q, first, splat(0), ~noise);
+}
+
+static void grow_column_sizes(hsvd_jlq *q, ptrdiff_t first, int which) {
+    for (ptrdiff_t j = 0; j < q->n; j++) {
+        double size = max_lanes(largest_part(packed_load(strip_of(q, first), j)));
+        if (size > q->sizes[which][j])
+            q->sizes[which][j] = size;
+        if (size > q->largest_size[which])
+            q->largest_size[which] = size;
+    }
+}
+
+/* Takes in one strip of g, whose row norms are below ROW_SIZE. Strips share the sizes, so this is serial. */
+static void jlq_load(hsvd_jlq *q, const double *g, ptrdiff_t first) {
+    pack_strip(g, q->m, q->n, first, strip_of(q, first));
+    grow_column_sizes(q, first, 0);
+    store(q->unit + first, splat(ROW_SIZE));
+    store(q->input_norm + first, splat(0));
+    jlq_refresh(q, first);
+    store(q->input_norm + first, vsqrt(load(q->squares + first)) * load(q->unit + first));
+    grow_column_sizes(q, first, 1);
+}
+
+/* The products y x* of the strip's rows with the candidate, within each sign. */
+static void jlq_products(const hsvd_jlq *q, ptrdiff_t first) {
+    const double *strip = strip_of(q, first), *x = q->unit_row;
+    const int32_t *live = q->live;
+    const ptrdiff_t ld = q->ld;
+    for (int side = PLUS; side <= MINUS; side++) {
+        num total = zero();
+        for (ptrdiff_t i = first_live(q, side); i < last_live(q, side);) {
+            const ptrdiff_t last = smaller(i + SUM_BLOCK, last_live(q, side));
+            num sum[4] = {0};
+            for (; i + 4 <= last; i += 4)
+                UNROLL for (int k = 0; k < 4; k++) sum[k] =
+                    nmadd(packed_load(strip, live[i + k]), nconj(nsplat(x + live[i + k], ld)), sum[k]);
+            for (; i < last; i++)
+                sum[0] = nmadd(packed_load(strip, live[i]), nconj(nsplat(x + live[i], ld)), sum[0]);
+            total = nadd(total, nadd(nadd(sum[0], sum[1]), nadd(sum[2], sum[3])));
+        }
+        for (ptrdiff_t k = 0; k < q->pending; k++)
+            total = nmadd(nneg(packed_load(multipliers_of(q, first, side), k)),
+                          nsplat(q->candidate.overlap + (side * HSVD_PANEL + k) * PARTS, 1), total);
+        total = nchoose(occupied(q, first), nscale(splat(1 / ROW_SIZE), total), zero());
+        packed_store(q->products, first / LANES * 2 + side, total);
+    }
+}
+
+/* y += f x over live[first .. last), and then y next* over the same columns. */
+INLINE num update_and_dot(double *strip, const int32_t *live, ptrdiff_t first, ptrdiff_t last, num f, const double *x,
+                          const double *next, ptrdiff_t ld) {
+    num sum[2] = {0};
+    for (ptrdiff_t i = first; i < last; i += 2)
+        UNROLL for (int k = 0; k < 2; k++) if (i + k < last) {
+            int32_t j = live[i + k];
+            num y = nmadd(f, nsplat(x + j, ld), packed_load(strip, j));
+            packed_store(strip, j, y);
+            sum[k] = nmadd(y, nconj(nsplat(next + j, ld)), sum[k]);
+        }
+    return nadd(sum[0], sum[1]);
+}
+
+/* Undoes the steps, last first, on LANES rows of z from `first` on. z has n columns in NumPy's layout, and
+ * `strip` is scratch. Each pivot row must have been multiplied by its step's `inverse`. */
+static void jlq_undo(const hsvd_jlq *q, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip) {
+    if (q->rank == 0)
+        return;
+    pack_strip(z, rows, q->n, first, strip);
+    const ptrdiff_t ld = q->ld;
+    const double *x = pivot_row(q, q->rank - 1);
+    num dot[2] = {update_and_dot(strip, q->live, q->low, q->positive, zero(), x, x, ld),
+                  update_and_dot(strip, q->live, q->positive, q->high, zero(), x, x, ld)};
+
+    for (ptrdiff_t k = q->rank - 1; k >= 0; k--) {
+        const hsvd_jlq_step step = q->steps[k];
+        const int dominant = step.sign > 0 ? PLUS : MINUS;
+        const double *next = pivot_row(q, larger(k - 1, 0));
+        x = pivot_row(q, k);
+        num head = nsplat(x + step.column, ld);
+        polar pivot = polar_form(head);
+
+        /* The hyperbolic rotation in its mixed form, and then the reflector. */
+        num along = ndiv(nadd(packed_load(strip, step.column), dot[!dominant]), splat(step.sech)), f[2];
+        f[!dominant] = nsub(along, ndiv(dot[!dominant], splat(1 + step.sech)));
+        f[dominant] = nsub(along, ndiv(dot[dominant], 1 + pivot.modulus));
+        num restored = combine(head, along, nneg(pivot.phase), dot[dominant]);
+        packed_store(strip, step.column, restored);
+
+        dot[PLUS] = update_and_dot(strip, q->live, step.low, q->positive, f[PLUS], x, next, ld);
+        dot[MINUS] = update_and_dot(strip, q->live, q->positive, step.high, f[MINUS], x, next, ld);
+        dot[dominant] = nmadd(restored, nconj(nsplat(next + step.column, ld)), dot[dominant]);
+    }
+    unpack_strip(z, rows, q->n, first, strip);
+}

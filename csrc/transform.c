@@ -1,0 +1,157 @@
+/* Section 3: the 2×2 HSVDs of a multi-step, and their row and column transformations. */
+#include "hsvd2.h"
+#include "kernels.h"
+
+enum { SELF, PARTNER };
+
+INLINE ptrdiff_t table_index(ptrdiff_t i, int which) { return (2 * i + which) * PARTS; }
+
+INLINE num coefficient(const double *table, ptrdiff_t i, int which) {
+    return nsplat(table + table_index(i, which), 1);
+}
+
+INLINE void set_coefficients(double *table, ptrdiff_t i, num self, num partner, int lane) {
+    nstore_lane(table + table_index(i, SELF), 1, self, lane);
+    nstore_lane(table + table_index(i, PARTNER), 1, partner, lane);
+}
+
+INLINE double *entry(const hsvd_iterate *it, ptrdiff_t row, ptrdiff_t column) {
+    return it->columns + column * PARTS * it->ld + row;
+}
+
+/* Completes `order` with the indices that no pivot has blocked, and gives them the identity. */
+static void plan_idle(const hsvd_iterate *it, const hsvd_multistep *step, const double *blocked) {
+    ptrdiff_t next = 2 * step->pivots;
+    for (int32_t i = 0; i < it->size; i++)
+        if (blocked[i] == 0) {
+            step->order[next++] = step->partner[i] = i;
+            set_coefficients(step->left, i, one(), zero(), 0);
+            set_coefficients(step->right, i, one(), zero(), 0);
+            set_coefficients(step->block, i, nsplat(entry(it, i, i), it->ld), zero(), 0);
+        }
+}
+
+/* Fills the tables for LANES pivots from `first` on. Returns how many are big steps (Algorithm 5.1). */
+static ptrdiff_t plan_pivots(const hsvd_iterate *it, const hsvd_multistep *step, ptrdiff_t first) {
+    const int count = (int)smaller(LANES, step->pivots - first);
+    const int32_t *order = step->order + 2 * first;
+    mat2 g = {0};
+    vec j1 = {0}, j2 = {0};
+    UNROLL for (int lane = 0; lane < LANES; lane++) {
+        ptrdiff_t k = smaller(lane, count - 1), p = order[2 * k], q = order[2 * k + 1];
+        nload_lane(&g.a11, lane, it->diagonal + p, it->ld), nload_lane(&g.a12, lane, entry(it, p, q), it->ld);
+        nload_lane(&g.a21, lane, entry(it, q, p), it->ld), nload_lane(&g.a22, lane, it->diagonal + q, it->ld);
+        j1[lane] = p < it->positive ? 1 : -1, j2[lane] = q < it->positive ? 1 : -1;
+    }
+
+    /* The weights have kept out each pair that is undefined, or unsafe and not to be clamped. */
+    hsvd2 h = hsvd_of_2x2(g, j1, j2, splat(it->upsilon));
+    mat2 block = {real(h.s1), zero(), zero(), real(h.s2)};
+    if (any(~h.safe))
+        block = mat2_choose(h.safe, block, mat2_product(mat2_product(h.uh, g), h.v));
+
+    vec off_g = vmax(largest_part(g.a12), largest_part(g.a21));
+    vec off_u_or_v = vmax(largest_part(h.uh.a12), largest_part(h.v.a12));
+    mask big = less(splat(0), vmin(off_g, off_u_or_v));
+
+    ptrdiff_t big_steps = 0;
+    for (int lane = 0; lane < count; lane++) {
+        int32_t p = order[2 * lane], q = order[2 * lane + 1];
+        step->partner[p] = q, step->partner[q] = p;
+        set_coefficients(step->left, p, h.uh.a11, h.uh.a12, lane);
+        set_coefficients(step->left, q, h.uh.a22, h.uh.a21, lane);
+        set_coefficients(step->right, p, h.v.a11, h.v.a21, lane);
+        set_coefficients(step->right, q, h.v.a22, h.v.a12, lane);
+        set_coefficients(step->block, p, block.a11, block.a21, lane);
+        set_coefficients(step->block, q, block.a22, block.a12, lane);
+        big_steps += in_lane(big, lane);
+    }
+    return big_steps;
+}
+
+/* A two-sided transformation takes LANES rows through the cache once, in two halves. The first combines the
+ * rows, and leaves them transposed in `strip`, where combining columns is vector work too. */
+INLINE void combine_rows(double *const rows[LANES], const double *table, ptrdiff_t size,
+                         ptrdiff_t ld, double *strip) {
+    for (ptrdiff_t j = 0; j < size; j += LANES) {
+        num tile[LANES];
+        UNROLL for (int k = 0; k < LANES; k += 2) {
+            num x = nload(rows[k] + j, ld), y = nload(rows[k + 1] + j, ld);
+            tile[k] = combine(coefficient(table, k, SELF), x, coefficient(table, k, PARTNER), y);
+            tile[k + 1] = combine(coefficient(table, k + 1, SELF), y, coefficient(table, k + 1, PARTNER), x);
+        }
+        ntranspose(tile);
+        UNROLL for (int k = 0; k < LANES; k++) packed_store(strip, j + k, tile[k]);
+    }
+}
+
+/* The second half. For G, returns each row's sum of squares, times scale². For the Gram matrix, the table
+ * is conjugated. */
+INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, const double *table, ptrdiff_t size,
+                           ptrdiff_t ld, const double *strip, bool gram, vec scale) {
+    vec squares[2] = {splat(0), splat(0)};
+    for (ptrdiff_t j = 0; j < size; j += LANES) {
+        num tile[LANES];
+        UNROLL for (int k = 0; k < LANES; k++) {
+            num a = coefficient(table, j + k, SELF), b = coefficient(table, j + k, PARTNER);
+            tile[k] = combine(gram ? nconj(a) : a, packed_load(strip, j + k), gram ? nconj(b) : b,
+                              packed_load(strip, partner[j + k]));
+            if (!gram)
+                squares[k % 2] = add_abs2(squares[k % 2], nscale(scale, tile[k]));
+        }
+        ntranspose(tile);
+        UNROLL for (int k = 0; k < LANES; k++) nstore(rows[k] + j, ld, tile[k]);
+    }
+    return squares[0] + squares[1];
+}
+
+/* Applies a multi-step, from both sides, to the columns order[first], ..., order[first + LANES - 1] of G and
+ * to the same rows of the Gram matrix. Renews what the weights need to know of those columns. */
+static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdiff_t first, double *strip) {
+    const ptrdiff_t size = it->size, ld = it->ld;
+    const int32_t *index = step->order + first;
+    const vec scale = splat(it->scale);
+    double *rows[LANES], right[2 * PARTS * LANES];
+    for (int k = 0; k < LANES; k++) {
+        rows[k] = entry(it, 0, index[k]);
+        set_coefficients(right, k, coefficient(step->right, index[k], SELF), coefficient(step->right, index[k], PARTNER), 0);
+    }
+
+    combine_rows(rows, right, size, ld, strip);
+    for (int k = 0; k < LANES; k++) { /* the pivot blocks come from the 2×2 HSVDs, and stay out of the sums */
+        nstore_lane(strip + index[k] * PARTS * LANES + k, LANES, zero(), 0);
+        nstore_lane(strip + step->partner[index[k]] * PARTS * LANES + k, LANES, zero(), 0);
+    }
+    vec squares = combine_columns(rows, step->partner, step->left, size, ld, strip, false, scale);
+    for (int k = 0; k < LANES; k++) {
+        ptrdiff_t j = index[k];
+        num diagonal = coefficient(step->block, j, SELF), off = coefficient(step->block, j, PARTNER);
+        nstore_lane(rows[k] + step->partner[j], ld, off, 0);
+        nstore_lane(rows[k] + j, ld, diagonal, 0);
+        nstore_lane(it->diagonal + j, ld, diagonal, 0);
+        it->root[j] = sqrt(largest_part(diagonal)[0]) * sqrt(DBL_EPSILON / 2);
+        it->off_squares[j] = squares[k] + abs2(nscale(scale, off))[0];
+    }
+
+    if (it->gram) {
+        for (int k = 0; k < LANES; k++)
+            rows[k] = it->gram + index[k] * PARTS * ld;
+        combine_rows(rows, right, size, ld, strip);
+        combine_columns(rows, step->partner, step->right, size, ld, strip, true, scale);
+    }
+}
+
+/* Applies one side of a multi-step to a strip of U* or of the transposed V. */
+static void accumulate(const int32_t *order, ptrdiff_t pivots, const double *table, double *strip) {
+    for (ptrdiff_t k = 0; k < pivots; k++) {
+        ptrdiff_t p = order[2 * k], q = order[2 * k + 1];
+        num pp = coefficient(table, p, SELF), pq = coefficient(table, p, PARTNER);
+        num qq = coefficient(table, q, SELF), qp = coefficient(table, q, PARTNER);
+        double *row_p = strip + p * PARTS * HSVD_STRIP, *row_q = strip + q * PARTS * HSVD_STRIP;
+        UNROLL for (int j = 0; j < HSVD_STRIP; j += LANES) {
+            num x = nload(row_p + j, HSVD_STRIP), y = nload(row_q + j, HSVD_STRIP);
+            nstore(row_p + j, HSVD_STRIP, combine(pp, x, pq, y));
+            nstore(row_q + j, HSVD_STRIP, combine(qq, y, qp, x));
+        }
+    }
+}

@@ -1,0 +1,136 @@
+/* Section 3.2: the weight of a pair is the fall in off²(G) that its transformation would bring.
+ * A pair that needs no transformation weighs NaN, and one that cannot have it now weighs -infinity. */
+#include "hsvd2.h"
+#include "kernels.h"
+
+/* Below this, a pivot's squares have lost digits to underflow. It waits for the next rescaling. */
+#define LEAST_SQUARES 0x1p-900
+
+/* sech² 2ψ cancels as the angle grows. Below this, the closed form leaves the pair to the 2×2 HSVD. */
+#define LEAST_SECH2 0x1p-10
+
+/* The pairs (p, q), (p, q + 1), ..., one a lane. */
+typedef struct {
+    ptrdiff_t p, q;
+    mat2 g; /* times the iterate's scale */
+} pair_run;
+
+/* A pair's V̂, and the fall of off² within its own 2×2 block. */
+typedef struct {
+    mat2 v;
+    vec fall;
+    mask valid;
+} trial;
+
+static trial try_hyperbolic(const hsvd_iterate *it, const mat2 *g) {
+    hsvd2 h = hsvd_of_2x2(*g, splat(1), splat(-1), splat(it->upsilon));
+    trial t = {h.v, abs2(g->a12) + abs2(g->a21), it->clamp ? h.defined : h.safe};
+    if (it->clamp && any(~h.safe)) {
+        mat2 left_over = mat2_product(mat2_product(h.uh, *g), h.v);
+        t.fall -= only(~h.safe, abs2(left_over.a12) + abs2(left_over.a21));
+    }
+    return t;
+}
+
+/* (3.2) and (3.3) by a virtual transformation. `strip` holds the columns q, q + 1, ... side by side. */
+static vec virtual_weight(const hsvd_iterate *it, const pair_run *at, const double *strip) {
+    trial t = try_hyperbolic(it, &at->g);
+    const double *column = it->columns + at->p * PARTS * it->ld;
+    vec rho = t.fall, q = lane_index() + (double)at->q;
+    for (ptrdiff_t i = 0; i < it->n; i++) {
+        if (i == at->p)
+            continue;
+        num a = nscale(splat(it->scale), nsplat(column + i, it->ld)), b = packed_load(strip, i);
+        num new_a = combine(t.v.a11, a, t.v.a21, b), new_b = combine(t.v.a12, a, t.v.a22, b);
+        vec change = real_dot(nsub(a, new_a), nadd(a, new_a)) + real_dot(nsub(b, new_b), nadd(b, new_b));
+        rho += only(~equal(q, splat((double)i)), change);
+    }
+    return choose(t.valid, rho, splat(-INFINITY));
+}
+
+/* (3.3) from the sums that the Gram matrix supplies, for any V̂: x = Σ |g_ip|² + |g_iq|² and
+ * y = Σ g_ip conj(g_iq), over the rows i outside the pivot. */
+static vec steep_weight(const hsvd_iterate *it, const mat2 *g, vec x, num y) {
+    trial t = try_hyperbolic(it, g);
+    num cross = combine(nconj(t.v.a11), t.v.a21, nconj(t.v.a12), t.v.a22);
+    return choose(t.valid, t.fall - 2 * (abs2(t.v.a12) * x + real_dot(y, cross)), splat(-INFINITY));
+}
+
+/* The same in closed form, with no 2×2 HSVD; docs/algorithms.md derives it.
+ * Here c is the pivot columns' inner product over `total`, so that 2|c| = |tanh 2ψ|. */
+INLINE vec gram_weight(const hsvd_iterate *it, const pair_run *at, vec off, vec total, mask wanted, vec least) {
+    mat2 g = at->g;
+    num inner = combine(g.a11, nconj(g.a12), g.a21, nconj(g.a22));
+    num y = nsub(nload(it->gram + at->p * PARTS * it->ld + at->q, it->ld), inner);
+    vec x = vmax(it->off_squares[at->p] + load(it->off_squares + at->q) - off, splat(0));
+
+    num c = nscale(rough_inverse(total), inner);
+    vec sech2 = madd(splat(-4), abs2(c), splat(1)), cosh = rough_inverse_sqrt(sech2);
+    vec loss = abs2(c) * x * rough_inverse(madd(sech2, cosh, splat(1)));
+    vec weight = madd(4 * cosh, real_dot(c, y) - loss, off);
+
+    mask steep = wanted & ~less(least, sech2);
+    return any(steep) ? choose(steep, steep_weight(it, &g, x, y), weight) : weight;
+}
+
+/* Definition 1.2, for a G that is not yet scaled. */
+INLINE mask strict_candidates(mat2 g, vec off, mask hyperbolic, bool negative) {
+    mask wrong = less(splat(0), off) | less(vmin(g.a11.re, g.a22.re), splat(0));
+    if (COMPLEX)
+        wrong |= less(splat(0), vmax(vabs(g.a11.im), vabs(g.a22.im)));
+    return wrong | (~hyperbolic & (negative ? less(g.a22.re, g.a11.re) : less(g.a11.re, g.a22.re)));
+}
+
+INLINE void load_transposed(num tile[LANES], const double *from, ptrdiff_t ld) {
+    UNROLL for (int i = 0; i < LANES; i++) tile[i] = nload(from + i * PARTS * ld, ld);
+    ntranspose(tile);
+}
+
+INLINE void weigh_columns(hsvd_iterate it, ptrdiff_t q, double *strip, bool as_published) {
+    const ptrdiff_t ld = it.ld, stride = PARTS * ld;
+    const vec scale = splat(it.scale), index = lane_index() + (double)q, root = load(it.root + q);
+    const num diagonal = nload(it.diagonal + q, ld);
+    const mask negative = at_most(splat((double)it.positive), index), exists = less(index, splat((double)it.n));
+    const double sech_at_upsilon = (1 - it.upsilon * it.upsilon) / (1 + it.upsilon * it.upsilon);
+    const vec least_sech2 = splat(sech_at_upsilon * sech_at_upsilon + LEAST_SECH2);
+    num tile[LANES];
+
+    if (as_published && it.virtual && any(negative))
+        for (ptrdiff_t i = 0; i < it.size; i += LANES) {
+            load_transposed(tile, it.columns + q * stride + i, ld);
+            UNROLL for (int k = 0; k < LANES; k++) packed_store(strip, i + k, nscale(scale, tile[k]));
+        }
+
+    for (ptrdiff_t first = 0; first <= q; first += LANES) {
+        load_transposed(tile, it.columns + q * stride + first, ld);
+        for (ptrdiff_t p = first; p < first + LANES; p++) {
+            mat2 g = {nsplat(it.diagonal + p, ld), tile[p - first], nload(it.columns + p * stride + q, ld), diagonal};
+            vec largest = vmax(largest_part(g.a12), largest_part(g.a21));
+            mask hyperbolic = p < it.positive ? negative : every_lane_if(false);
+            mask candidate = as_published && it.strict ? strict_candidates(g, largest, hyperbolic, p >= it.positive)
+                                                       : less(it.root[p] * root, largest);
+            candidate &= exists & less(splat((double)p), index);
+            hyperbolic &= candidate;
+
+            pair_run at = {p, q, {nscale(scale, g.a11), nscale(scale, g.a12), nscale(scale, g.a21), nscale(scale, g.a22)}};
+            vec weight = add_abs2(abs2(at.g.a12), at.g.a21);
+            if (any(hyperbolic)) {
+                vec total = add_abs2(add_abs2(weight, at.g.a22), at.g.a11);
+                vec w = as_published && it.virtual ? virtual_weight(&it, &at, strip)
+                                                   : gram_weight(&it, &at, weight, total, hyperbolic, least_sech2);
+                w = choose(less(total, splat(LEAST_SQUARES)), splat(-INFINITY), w);
+                weight = choose(hyperbolic, vmax(w, splat(-INFINITY)), weight);
+            }
+            store(it.weights + p * ld + q, choose(candidate, weight, splat(NAN)));
+        }
+    }
+}
+
+/* The weights of all pairs whose second index is among q, ..., q + LANES - 1.
+ * `scratch` holds LANES rows of the iterate. */
+static void weigh(const hsvd_iterate *it, ptrdiff_t q, double *scratch) {
+    if (it->virtual || it->strict)
+        weigh_columns(*it, q, scratch, true);
+    else
+        weigh_columns(*it, q, scratch, false);
+}

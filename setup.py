@@ -1,0 +1,96 @@
+"""Builds the compiled core. docs/development.md lists the environment variables that it reads."""
+
+import os
+import platform
+import sysconfig
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+# Results must not depend on what a compiler chooses to fuse, and nothing reads errno.
+FLAGS = ["-std=gnu11", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0"]
+KERNEL_FLAGS = ["-O3", "-fno-wrapv", "-fno-strict-aliasing"]
+WARNINGS = ["-Wall", "-Wextra", "-Wshadow", "-Werror"] if os.environ.get("HYPERSVD_WERROR") == "1" else []
+EXTRA = os.environ.get("HYPERSVD_CFLAGS", "").split()
+X86_SETS = {
+    "avx2": ["-DHSVD_AVX2", "-mavx2", "-mfma"],
+    "avx512": ["-DHSVD_AVX512", "-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"],
+}
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED") and platform.python_implementation() == "CPython"
+C_SOURCES = sorted(str(path) for path in Path("csrc").iterdir())
+
+
+class BuildKernels(build_ext):
+    """Compiles csrc/table.c once for each instruction set and field, and links the sets into _native."""
+
+    def compiles(self, source, flags=()):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "probe.c")
+            path.write_text(source + "\n")
+            try:
+                objects = self.compiler.compile([str(path)], folder, extra_postargs=list(flags))
+                self.compiler.link_shared_object(objects, f"{folder}/probe.so", extra_postargs=list(flags))
+            except (CompileError, LinkError):
+                return False
+        return True
+
+    def openmp_flags(self):
+        wish = os.environ.get("HYPERSVD_OPENMP")
+        probe = "#include <omp.h>\nint probe(void) { return omp_pause_resource_all(omp_pause_soft); }"
+        if wish != "0" and self.compiles(probe, ["-fopenmp"]):
+            return ["-fopenmp"]
+        if wish == "1":
+            raise CompileError("HYPERSVD_OPENMP=1, but this compiler has no OpenMP 5")
+        return []
+
+    def compile_set(self, name, flags, field):
+        folder = Path(self.build_temp, f"{name}_{field}")
+        defines = [f"-DTABLE=hsvd_{name}_{field}", f"-DCOMPLEX={int(field == 'complex')}"]
+        flags = [*FLAGS, *KERNEL_FLAGS, *WARNINGS, *flags, *defines, *EXTRA]
+        return self.compiler.compile(["csrc/table.c"], str(folder), extra_postargs=flags)[0]
+
+    def build_extensions(self):
+        openmp = self.openmp_flags()
+        x86 = self.compiles("#ifdef __x86_64__\nint x86;\n#else\n#error Not x86: no AVX kernels.\n#endif")
+        sets = {"baseline": [], **(X86_SETS if x86 else {})}
+        for extension in self.extensions:
+            extension.extra_compile_args += [*FLAGS, "-O2", *openmp, *WARNINGS[:1], *WARNINGS[-1:], *EXTRA]
+            extension.extra_link_args += [*openmp, *EXTRA]
+        native = next(extension for extension in self.extensions if extension.name == "hypersvd._native")
+        native.define_macros += [("HSVD_X86_SETS", "1")] if x86 else []
+
+        jobs = [(name, flags, field) for name, flags in sets.items() for field in ("complex", "real")]
+        self.parallel = os.cpu_count()
+        with ThreadPoolExecutor(self.parallel) as pool:
+            native.extra_objects = list(pool.map(lambda job: self.compile_set(*job), jobs))
+        super().build_extensions()
+
+
+def extension(path):
+    name = ".".join(path.with_suffix("").parts[1:])
+    return Extension(
+        name,
+        [str(path), *(["csrc/dispatch.c", "csrc/threads.c"] if name == "hypersvd._native" else [])],
+        include_dirs=["csrc"],
+        libraries=["m"],
+        depends=C_SOURCES,
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
+        py_limited_api=STABLE_ABI,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(path) for path in sorted(Path("src").rglob("*.pyx"))],
+        build_dir="build/cython",
+        include_path=["src"],
+        compiler_directives={"language_level": 3, "cdivision": True, "auto_pickle": False, "binding": False},
+    ),
+    cmdclass={"build_ext": BuildKernels},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
+)

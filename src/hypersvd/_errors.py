@@ -1,0 +1,37 @@
+"""The package's exceptions, and how a message names a slice of a stack."""
+
+import numpy as np
+
+
+class NoHSVDError(np.linalg.LinAlgError):
+    """G has no hyperbolic SVD: rank(G J G*) < rank(G), to working precision.
+
+    The values still exist: `hsvdvals` and `eigh_factored` never raise this.
+    """
+
+    __module__ = "hypersvd"
+
+
+class ConvergenceError(np.linalg.LinAlgError):
+    """An iteration reached its cap, or could not go on. The message says what to try."""
+
+    __module__ = "hypersvd"
+
+
+def no_hsvd() -> NoHSVDError:
+    return NoHSVDError(
+        "G has no hyperbolic SVD, because rank(G J G*) < rank(G) to working precision: in some combination of "
+        "its rows the + and - columns cancel, and V would be infinite. The values still exist: hsvdvals returns "
+        "them, and eigh_factored returns them with U."
+    )
+
+
+def index_name(name: str, flat: int, shape: tuple[int, ...]) -> str:
+    """``G[1, 2]`` for the entry or slice at a flat index, or ``G`` where there are no axes."""
+    if not shape:
+        return name
+    return f"{name}[{', '.join(str(i) for i in np.unravel_index(flat, shape))}]"
+
+
+def in_slice(message: str, flat: int, stack: tuple[int, ...]) -> str:
+    return f"In {index_name('slice ', flat, stack)} of the stack: {message}" if stack else message

@@ -1,0 +1,65 @@
+"""One large matrix by implicit Jacobi: whether it can do without the J-LQ, and its factors."""
+
+import math
+
+import numpy as np
+
+from hypersvd import _blas, _rules
+from hypersvd._jacobi.products import Rows
+from hypersvd._progress import Reporter
+from hypersvd._scaling import exponent_of, scale_in_place, squares
+from hypersvd._types import Array, Factors, Want
+
+
+def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Factors | None:
+    """The thin HSVD with its values in no order, or None if it would not be as accurate as the J-LQ's.
+
+    A `reduced` G is known to have full rank, and to be well-conditioned but for the scaling of its columns.
+    """
+    m, n = G.shape
+    order, exponent = np.argsort(-J, kind="stable"), _rules.JACOBI_EXPONENT - exponent_of(G)
+    W = scale_in_place(G.take(order, axis=1), exponent)
+    columns, by_row = _profile(W)
+    if m >= n and columns.min() < _rules.SHORTEST_ROW**2:
+        return None
+    if not reduced and m <= n and not _rules.balanced(by_row):
+        return None  # graded rows, which the vetting below would reject after all the work
+
+    Q = None
+    if m > n:
+        Q, W = _blas.qr(W)
+        W = np.ascontiguousarray(W)
+    ungraded = _rules.balanced(columns) and _rules.balanced(_row_squares(W))
+    decades = math.log10(columns.max()) / 2 - math.log10(max(columns.min(), _rules.SHORTEST_ROW**2)) / 2
+    rows = Rows(W, int(np.count_nonzero(J > 0)), vectors=want >= Want.LEFT)
+    del W
+    if not rows.converge(decades, report) or not _rules.usable(rows.norms, rows.diagonal):
+        return None
+
+    s = np.sqrt(abs(rows.diagonal))
+    parts = rows.W.view(np.float64)
+    parts /= s[:, None]
+    if not reduced:
+        weights = np.repeat(columns, G.itemsize // 8)
+        noise = np.sqrt(np.einsum("ij,ij,j->i", parts, parts, weights)) * (s / rows.norms)
+        if not _rules.trustworthy(rows.norms, rows.diagonal, noise, ungraded):
+            return None
+
+    U = None if rows.Uh is None else rows.Uh.conj().T
+    if U is not None and Q is not None:
+        U = _blas.product(Q, U)
+    Vinv = rows.W.take(np.argsort(order), axis=1) if want >= Want.THIN else None
+    return Factors(U, scale_in_place(s, -exponent), Vinv, np.sign(rows.diagonal), rows.info())
+
+
+def _row_squares(W: Array) -> Array:
+    parts = W.view(np.float64)
+    result: Array = np.einsum("ij,ij->i", parts, parts)
+    return result
+
+
+def _profile(W: Array) -> tuple[Array, Array]:
+    """The squared norms of the columns, and those of the rows once the columns have norm 1."""
+    entries = squares(W)
+    columns = entries.sum(axis=0)
+    return columns, np.einsum("ij,j->i", entries, 1 / np.maximum(columns, _rules.SHORTEST_ROW**2))

@@ -1,0 +1,121 @@
+"""The iteration matrix G_k and the accumulated U and V, in the layout of csrc/kogbetliantz.h."""
+
+import math
+
+import numpy as np
+
+from hypersvd import _blas
+from hypersvd._kogbetliantz import transform
+from hypersvd._kogbetliantz.options import Kogbetliantz
+from hypersvd._kogbetliantz.workspace import STRIP, Workspace
+from hypersvd._native import aligned_zeros
+from hypersvd._scaling import exponent_of, scale_in_place, squares
+from hypersvd._types import Array, Factors, Info, Want
+
+# G's largest entry stays near 2^990, so that it can hold entries 600 decades smaller. A multi-step can
+# stretch it by 2^27 at most.
+TOP_EXPONENT = 990
+
+# The weights see G scaled to 2^440, where its squares, times the cosh² of any rotation, are finite.
+WEIGHT_EXPONENT = 440
+
+# The widest vector, in doubles. Padding to it makes the layout the same for every kernel set.
+PADDING = 8
+
+
+class Iterate:
+    """2^exponent U* G V, for a G whose rows and columns are permuted so that the + signs come first."""
+
+    def __init__(self, G: Array, J: Array, method: Kogbetliantz, want: Want) -> None:
+        self.n = n = len(J)
+        self.dtype, self.order = G.dtype, np.argsort(-J, kind="stable")
+        self.J, self.positive = J[self.order], int(np.count_nonzero(J > 0))
+        size = -(-n // PADDING) * PADDING
+        ld = size | PADDING  # an odd count of cache lines, so that rows spread over the cache's sets
+        parts = G.itemsize // 8
+
+        self.columns = aligned_zeros((size, parts, ld))
+        self._store(self.columns, G.T[np.ix_(self.order, self.order)])
+        self.gram = aligned_zeros(self.columns.shape) if method.weights == "gram" and J.min() < J.max() else None
+        self.weights, self.off_squares = aligned_zeros((size, ld)), aligned_zeros((ld,))
+        self.left = self._identity(parts) if want >= Want.LEFT else None
+        self.right = self._identity(parts) if want >= Want.THIN else None
+        self.workspace = Workspace(self, method)
+
+        self.active = np.ones(n, bool)  # the indices that `deflate` has not split off
+        self.exponent = self.weight_exponent = 0
+
+    def _identity(self, parts: int) -> Array:
+        strips, i = aligned_zeros((-(-self.n // STRIP), self.n, parts, STRIP)), np.arange(self.n)
+        strips[i // STRIP, i, 0, i % STRIP] = 1
+        return strips
+
+    def _store(self, planes: Array, A: Array) -> None:
+        planes[: self.n, 0, : self.n] = A.real
+        if self.dtype.kind == "c":
+            planes[: self.n, 1, : self.n] = A.imag
+
+    def _join(self, planes: Array) -> Array:
+        """An n×n matrix from its real and imaginary parts, which are the second axis."""
+        A = planes[: self.n, 0, : self.n].astype(self.dtype)
+        if self.dtype.kind == "c":
+            A.imag = planes[: self.n, 1, : self.n]
+        return A
+
+    def _from_strips(self, strips: Array) -> Array:
+        return self._join(strips.transpose(1, 2, 0, 3).reshape(self.n, strips.shape[2], -1))
+
+    def renew(self) -> float:
+        """Rescales G (section 3.3), and forms the Gram matrix afresh. Returns the size of the active part of G,
+        as the weights see it: its squared Frobenius norm."""
+        shift = TOP_EXPONENT - exponent_of(self.columns)
+        scale_in_place(self.columns, shift)
+        self.exponent += shift
+
+        seen = self._join(self.columns)
+        seen[~self.active] = 0
+        self.weight_exponent = min(WEIGHT_EXPONENT - exponent_of(seen), 1000)
+        self.workspace.set_scale(2.0**self.weight_exponent)
+        transform.survey(self.workspace)
+        scale_in_place(seen, self.weight_exponent)
+        if self.gram is not None:
+            self._store(self.gram, _blas.product(seen, seen.conj().T))
+        return float(squares(seen).sum())
+
+    def log2_norm(self, size: float) -> float:
+        """log2 of a norm in the units of the input, given its square as the weights see it."""
+        return math.log2(size) / 2 - self.exponent - self.weight_exponent
+
+    def candidates(self) -> Array:
+        """Whether each pair p < q needed a transformation at the last weighing."""
+        return np.triu(~np.isnan(self.weights[: self.n, : self.n]), 1)
+
+    def deflate(self) -> bool:
+        """Splits off each index that is in no candidate, by clearing its negligible row and column. The weights
+        can then be scaled for what remains. Returns whether there was any."""
+        candidates = self.candidates()
+        done = np.flatnonzero(self.active & ~candidates.any(axis=0) & ~candidates.any(axis=1))
+        diagonal = self.columns[done, :, done]
+        self.columns[done], self.columns[:, :, done] = 0, 0
+        self.columns[done, :, done] = diagonal
+        self.active[done] = False
+        return len(done) > 0
+
+    def factors(self, info: Info) -> Factors:
+        """The last line of Algorithm 5.2. The phases that remain on the diagonal go to U."""
+        transform.accumulate(self.workspace, last=True)
+        diagonal = self._join(self.columns).diagonal()
+        s = abs(diagonal)
+        U = Vinv = None
+        if self.left is not None:
+            U = np.empty((self.n, self.n), self.dtype)
+            U[self.order] = self._from_strips(self.left).conj().T * _phases(diagonal)
+        if self.right is not None:
+            Vinv = np.empty((self.n, self.n), self.dtype)
+            Vinv[:, self.order] = self.J[:, None] * self._from_strips(self.right).conj() * self.J
+        return Factors(U, scale_in_place(s, -self.exponent), Vinv, self.J, info)
+
+
+def _phases(z: Array) -> Array:
+    """z / |z|, with 1 for zero, and of unit modulus for a subnormal z too."""
+    return np.exp(1j * np.angle(z)) if z.dtype.kind == "c" else np.copysign(1, z)

@@ -1,0 +1,80 @@
+"""The rules of csrc/rules.h for Python's use, and the scans of an input that must cost next to nothing."""
+
+import numpy as np
+
+from libc.math cimport fabs
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+from hypersvd._kernels cimport (
+    HSVD_JACOBI_EXPONENT,
+    HSVD_SHORTEST_ROW,
+    hsvd_arrange,
+    hsvd_balanced,
+    hsvd_orthogonality_tolerance,
+    hsvd_trustworthy,
+    hsvd_usable,
+)
+from hypersvd._native cimport address, doubles
+
+JACOBI_EXPONENT = HSVD_JACOBI_EXPONENT
+SHORTEST_ROW = HSVD_SHORTEST_ROW
+
+
+def largest_part(array):
+    """The largest real or imaginary part of a contiguous array in double precision. NaN beats infinity."""
+    cdef const double *parts = doubles(array)
+    cdef ptrdiff_t i, count = array.nbytes // 8
+    cdef uint64_t bits, largest = 0
+    cdef double result
+    with nogil:
+        for i in range(count):
+            memcpy(&bits, parts + i, 8)
+            largest = max(largest, bits << 1)
+    largest >>= 1
+    memcpy(&result, &largest, 8)
+    return result
+
+
+def all_signs(array):
+    """Whether a contiguous array of doubles holds only +1 and -1."""
+    cdef const double *values = doubles(array)
+    cdef ptrdiff_t i
+    for i in range(<ptrdiff_t>array.size):
+        if fabs(values[i]) != 1:
+            return False
+    return True
+
+
+def orthogonality_tolerance(ptrdiff_t n):
+    return hsvd_orthogonality_tolerance(n)
+
+
+def balanced(squares):
+    return hsvd_balanced(squares.min(), squares.max())
+
+
+def usable(norms, j_squares):
+    """Whether each row gives a value and a vector."""
+    cdef const double *norm = doubles(norms)
+    cdef const double *j_square = doubles(j_squares)
+    return all([hsvd_usable(norm[i], j_square[i]) for i in range(len(norms))])
+
+
+def trustworthy(norms, j_squares, noises, bint ungraded):
+    """Whether each row is as accurate as the J-LQ would have made it."""
+    cdef const double *norm = doubles(norms)
+    cdef const double *j_square = doubles(j_squares)
+    cdef const double *noise = doubles(noises)
+    cdef ptrdiff_t k = len(norms)
+    return all([hsvd_trustworthy(norm[i], j_square[i], noise[i], k, ungraded) for i in range(k)])
+
+
+def arrange(s, signs, J):
+    """The indices that put the values in the order of Definition 1.1, or None if their signs contradict J."""
+    cdef ptrdiff_t k = len(s)
+    indices = np.empty(2 * k, np.int64)
+    cdef int64_t *order = <int64_t *>address(indices)
+    if hsvd_arrange(doubles(s), doubles(signs), k, doubles(J), len(J), order, order + k):
+        return indices[:k]
+    return None

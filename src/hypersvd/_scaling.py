@@ -1,0 +1,42 @@
+"""Exact scaling by powers of two."""
+
+import math
+
+import numpy as np
+
+from hypersvd._rules import largest_part
+from hypersvd._types import Array
+
+EPSILON = 2.0**-52
+
+
+def exponent_of(A: Array) -> int:
+    """The least e for which every real and imaginary part of a contiguous A is below 2^e."""
+    return math.frexp(largest_part(A))[1]
+
+
+def scale_in_place(A: Array, exponent: int) -> Array:
+    """A *= 2^exponent, for an exponent that may itself be beyond the range of a double."""
+    parts = A.view(np.float64)
+    whole, rest = divmod(abs(exponent), 1000)
+    for step in [rest] * (rest > 0) + [1000] * whole:  # the largest last, so that an underflow rounds once
+        parts *= 2.0 ** math.copysign(step, exponent)
+    return A
+
+
+def scaled(A: Array, exponent: int) -> Array:
+    """A contiguous copy of A, times 2^exponent."""
+    return scale_in_place(np.array(A, order="C"), exponent)
+
+
+def scaled_columns(A: Array, exponents: Array) -> Array:
+    """A contiguous copy of A, with column j times 2^exponents[j]."""
+    parts = np.ascontiguousarray(A).view(np.float64)
+    result: Array = np.ldexp(parts, np.repeat(exponents, A.itemsize // 8))
+    return result.view(A.dtype)
+
+
+def squares(A: Array) -> Array:
+    """|A|², entry by entry."""
+    result: Array = A.real**2 + A.imag**2 if A.dtype.kind == "c" else A * A
+    return result

@@ -1,0 +1,58 @@
+"""The values that pass between the stages."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Want(IntEnum):
+    """How much of the decomposition is asked for. Each level includes those below it."""
+
+    VALUES = 0
+    LEFT = 1
+    THIN = 2
+    FULL = 3
+
+
+class Info(NamedTuple):
+    """How a result was reached. For a stack, each count is the largest over its slices.
+
+    Attributes
+    ----------
+    method : str
+        ``"jacobi"`` or ``"kogbetliantz"``.
+    cycles : float
+        Kogbetliantz: multi-steps over n - 1, the paper's (6.3). Jacobi: sweeps, or passes over all pairs.
+    multisteps : int
+        Groups of transformations that were applied together.
+    steps : int
+        2×2 transformations. A pass of Jacobi on matrix products counts as one for each pair of its rows.
+    """
+
+    method: str
+    cycles: float = 0.0
+    multisteps: int = 0
+    steps: int = 0
+
+
+class Problem(NamedTuple):
+    """Checked input: finite, contiguous, in double precision, and with one stack axis."""
+
+    G: Array  # (count, m, n). It may be the caller's own memory, so nothing writes to it.
+    J: Array  # (count, n), or (1, n) for all slices
+    stack: tuple[int, ...]  # the caller's leading axes
+    single: bool  # results go back in single precision
+    reduced: bool = False  # G is well-conditioned but for the scaling of its columns
+
+
+class Factors(NamedTuple):
+    """G = U diag(s) Vinv, for one matrix or a stack. A factor that nobody wants is None."""
+
+    U: Array | None
+    s: Array
+    Vinv: Array | None
+    signs: Array
+    info: Info
