@@ -26,7 +26,7 @@ typedef struct {
     void (*hypot_array)(const double *a, const double *b, double *out, ptrdiff_t count);
 
     /* weights.c */
-    void (*weigh)(const hsvd_iterate *, ptrdiff_t q, double *scratch);
+    bool (*weigh)(const hsvd_iterate *, ptrdiff_t first, double *scratch);
 
     /* ordering.c */
     double (*slice_threshold)(const hsvd_iterate *, const double *blocked, ptrdiff_t wanted, int32_t *scratch);

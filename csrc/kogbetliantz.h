@@ -14,8 +14,9 @@
 typedef struct {
     ptrdiff_t n, positive, size, ld;
     double *columns;     /* row j is column j of the iteration matrix G */
-    double *gram;        /* columns columns*, times scale²; NULL where no weight needs it */
+    double *gram;        /* columns columns*, times scale² */
     double *weights;     /* real; entry (p, q) for p < q */
+    double *heaviest;    /* of each row of the weights */
     double *diagonal;    /* one row: G's diagonal */
     double *root;        /* sqrt(ε |g_jj|): a pair is negligible below the product of its two */
     double *off_squares; /* of each column, times scale² */
@@ -23,6 +24,7 @@ typedef struct {
     double upsilon;
     bool clamp;   /* an unsafe rotation is clamped, and not skipped */
     bool virtual; /* hyperbolic weights come from virtual transformations */
+    bool steered; /* they come from the Gram matrix, which is then kept up */
     bool strict;  /* candidates are those of Definition 1.2, and not those above the tolerance */
 } hsvd_iterate;
 

@@ -14,7 +14,7 @@ static ptrdiff_t collect(const hsvd_iterate *it, const double *blocked, double t
     const ptrdiff_t size = it->size;
     ptrdiff_t count = 0;
     for (ptrdiff_t p = first; p < last; p++) {
-        if (blocked[p] != 0)
+        if (!(it->heaviest[p] + blocked[p] >= threshold))
             continue;
         const double *row = it->weights + p * it->ld;
         for (ptrdiff_t start = p / LANES * LANES; start < size; start += RUN) {

@@ -86,9 +86,9 @@ INLINE void combine_rows(double *const rows[LANES], const double *table, ptrdiff
 }
 
 /* The second half. For G, returns each row's sum of squares, times scale². For the Gram matrix, the table
- * is conjugated. */
+ * is conjugated. This half reads only the cache, so it fetches the `next` rows meanwhile. */
 INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, const double *table, ptrdiff_t size,
-                           ptrdiff_t ld, const double *strip, bool gram, vec scale) {
+                           ptrdiff_t ld, const double *strip, bool gram, vec scale, double *const next[LANES]) {
     vec squares[2] = {splat(0), splat(0)};
     for (ptrdiff_t j = 0; j < size; j += LANES) {
         num tile[LANES];
@@ -96,6 +96,8 @@ INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, co
             num a = coefficient(table, j + k, SELF), b = coefficient(table, j + k, PARTNER);
             tile[k] = combine(gram ? nconj(a) : a, packed_load(strip, j + k), gram ? nconj(b) : b,
                               packed_load(strip, partner[j + k]));
+            for (int part = 0; part < PARTS; part++)
+                __builtin_prefetch(next[k] + part * ld + j, 0, 2);
             if (!gram)
                 squares[k % 2] = add_abs2(squares[k % 2], nscale(scale, tile[k]));
         }
@@ -111,9 +113,10 @@ static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdif
     const ptrdiff_t size = it->size, ld = it->ld;
     const int32_t *index = step->order + first;
     const vec scale = splat(it->scale);
-    double *rows[LANES], right[2 * PARTS * LANES];
+    double *rows[LANES], *gram_rows[LANES], *next_rows[LANES], right[2 * PARTS * LANES];
     for (int k = 0; k < LANES; k++) {
-        rows[k] = entry(it, 0, index[k]);
+        rows[k] = entry(it, 0, index[k]), next_rows[k] = entry(it, 0, step->order[smaller(first + LANES + k, size - 1)]);
+        gram_rows[k] = it->steered ? it->gram + index[k] * PARTS * ld : next_rows[k];
         set_coefficients(right, k, coefficient(step->right, index[k], SELF), coefficient(step->right, index[k], PARTNER), 0);
     }
 
@@ -122,7 +125,7 @@ static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdif
         nstore_lane(strip + index[k] * PARTS * LANES + k, LANES, zero(), 0);
         nstore_lane(strip + step->partner[index[k]] * PARTS * LANES + k, LANES, zero(), 0);
     }
-    vec squares = combine_columns(rows, step->partner, step->left, size, ld, strip, false, scale);
+    vec squares = combine_columns(rows, step->partner, step->left, size, ld, strip, false, scale, gram_rows);
     for (int k = 0; k < LANES; k++) {
         ptrdiff_t j = index[k];
         num diagonal = coefficient(step->block, j, SELF), off = coefficient(step->block, j, PARTNER);
@@ -133,11 +136,9 @@ static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdif
         it->off_squares[j] = squares[k] + abs2(nscale(scale, off))[0];
     }
 
-    if (it->gram) {
-        for (int k = 0; k < LANES; k++)
-            rows[k] = it->gram + index[k] * PARTS * ld;
-        combine_rows(rows, right, size, ld, strip);
-        combine_columns(rows, step->partner, step->right, size, ld, strip, true, scale);
+    if (it->steered) {
+        combine_rows(gram_rows, right, size, ld, strip);
+        combine_columns(gram_rows, step->partner, step->right, size, ld, strip, true, scale, next_rows);
     }
 }
 

@@ -9,6 +9,10 @@
 /* sech² 2ψ cancels as the angle grows. Below this, the closed form leaves the pair to the 2×2 HSVD. */
 #define LEAST_SECH2 0x1p-10
 
+/* Where o <= SHALLOW² t, |tanh ψ| is about SHALLOW at most. The rotation then stretches nothing by more than
+ * 2%, and off²(G) needs no guarding against it. */
+#define SHALLOW 0x1p-6
+
 /* The pairs (p, q), (p, q + 1), ..., one a lane. */
 typedef struct {
     ptrdiff_t p, q;
@@ -22,10 +26,10 @@ typedef struct {
     mask valid;
 } trial;
 
-static trial try_hyperbolic(const hsvd_iterate *it, const mat2 *g) {
-    hsvd2 h = hsvd_of_2x2(*g, splat(1), splat(-1), splat(it->upsilon));
-    trial t = {h.v, abs2(g->a12) + abs2(g->a21), it->clamp ? h.defined : h.safe};
-    if (it->clamp && any(~h.safe)) {
+OUT_OF_LINE trial try_hyperbolic(double upsilon, bool clamp, const mat2 *g) {
+    hsvd2 h = hsvd_of_2x2(*g, splat(1), splat(-1), splat(upsilon));
+    trial t = {h.v, abs2(g->a12) + abs2(g->a21), clamp ? h.defined : h.safe};
+    if (clamp && any(~h.safe)) {
         mat2 left_over = mat2_product(mat2_product(h.uh, *g), h.v);
         t.fall -= only(~h.safe, abs2(left_over.a12) + abs2(left_over.a21));
     }
@@ -33,12 +37,12 @@ static trial try_hyperbolic(const hsvd_iterate *it, const mat2 *g) {
 }
 
 /* (3.2) and (3.3) by a virtual transformation. `strip` holds the columns q, q + 1, ... side by side. */
-static vec virtual_weight(const hsvd_iterate *it, const pair_run *at, const double *strip) {
-    trial t = try_hyperbolic(it, &at->g);
-    const double *column = it->columns + at->p * PARTS * it->ld;
-    vec rho = t.fall, q = lane_index() + (double)at->q;
+OUT_OF_LINE vec virtual_weight(const hsvd_iterate *it, pair_run at, const double *strip) {
+    trial t = try_hyperbolic(it->upsilon, it->clamp, &at.g);
+    const double *column = it->columns + at.p * PARTS * it->ld;
+    vec rho = t.fall, q = lane_index() + (double)at.q;
     for (ptrdiff_t i = 0; i < it->n; i++) {
-        if (i == at->p)
+        if (i == at.p)
             continue;
         num a = nscale(splat(it->scale), nsplat(column + i, it->ld)), b = packed_load(strip, i);
         num new_a = combine(t.v.a11, a, t.v.a21, b), new_b = combine(t.v.a12, a, t.v.a22, b);
@@ -50,8 +54,8 @@ static vec virtual_weight(const hsvd_iterate *it, const pair_run *at, const doub
 
 /* (3.3) from the sums that the Gram matrix supplies, for any V̂: x = Σ |g_ip|² + |g_iq|² and
  * y = Σ g_ip conj(g_iq), over the rows i outside the pivot. */
-static vec steep_weight(const hsvd_iterate *it, const mat2 *g, vec x, num y) {
-    trial t = try_hyperbolic(it, g);
+OUT_OF_LINE vec steep_weight(double upsilon, bool clamp, mat2 g, vec x, num y) {
+    trial t = try_hyperbolic(upsilon, clamp, &g);
     num cross = combine(nconj(t.v.a11), t.v.a21, nconj(t.v.a12), t.v.a22);
     return choose(t.valid, t.fall - 2 * (abs2(t.v.a12) * x + real_dot(y, cross)), splat(-INFINITY));
 }
@@ -70,7 +74,9 @@ INLINE vec gram_weight(const hsvd_iterate *it, const pair_run *at, vec off, vec 
     vec weight = madd(4 * cosh, real_dot(c, y) - loss, off);
 
     mask steep = wanted & ~less(least, sech2);
-    return any(steep) ? choose(steep, steep_weight(it, &g, x, y), weight) : weight;
+    if (__builtin_expect(any(steep), false))
+        return choose(steep, steep_weight(it->upsilon, it->clamp, g, x, y), weight);
+    return weight;
 }
 
 /* Definition 1.2, for a G that is not yet scaled. */
@@ -86,51 +92,91 @@ INLINE void load_transposed(num tile[LANES], const double *from, ptrdiff_t ld) {
     ntranspose(tile);
 }
 
-INLINE void weigh_columns(hsvd_iterate it, ptrdiff_t q, double *strip, bool as_published) {
-    const ptrdiff_t ld = it.ld, stride = PARTS * ld;
-    const vec scale = splat(it.scale), index = lane_index() + (double)q, root = load(it.root + q);
-    const num diagonal = nload(it.diagonal + q, ld);
-    const mask negative = at_most(splat((double)it.positive), index), exists = less(index, splat((double)it.n));
-    const double sech_at_upsilon = (1 - it.upsilon * it.upsilon) / (1 + it.upsilon * it.upsilon);
+enum { PLAIN, GRAM, VIRTUAL };
+
+/* The pairs of the LANES rows from `first` on and the LANES columns from q on. `heaviest` is by row.
+ * Returns the lanes that met a hyperbolic pair whose angle is not shallow. */
+INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int kind, bool strict, bool interior,
+                       const double *strip, vec heaviest[LANES]) {
+    const ptrdiff_t ld = it->ld, stride = PARTS * ld;
+    const vec scale = splat(it->scale), index = lane_index() + (double)q, root = load(it->root + q);
+    const num diagonal = nload(it->diagonal + q, ld);
+    const mask negative = at_most(splat((double)it->positive), index);
+    const double sech_at_upsilon = (1 - it->upsilon * it->upsilon) / (1 + it->upsilon * it->upsilon);
     const vec least_sech2 = splat(sech_at_upsilon * sech_at_upsilon + LEAST_SECH2);
+    mask not_shallow = every_lane_if(false);
     num tile[LANES];
+    load_transposed(tile, it->columns + q * stride + first, ld);
 
-    if (as_published && it.virtual && any(negative))
-        for (ptrdiff_t i = 0; i < it.size; i += LANES) {
-            load_transposed(tile, it.columns + q * stride + i, ld);
-            UNROLL for (int k = 0; k < LANES; k++) packed_store(strip, i + k, nscale(scale, tile[k]));
-        }
+    UNROLL for (int k = 0; k < LANES; k++) {
+        const ptrdiff_t p = first + k;
+        mat2 g = {nsplat(it->diagonal + p, ld), tile[k], nload(it->columns + p * stride + q, ld), diagonal};
+        vec largest = vmax(largest_part(g.a12), largest_part(g.a21));
+        mask hyperbolic = p < it->positive ? negative : every_lane_if(false);
+        mask candidate = strict ? strict_candidates(g, largest, hyperbolic, p >= it->positive) &
+                                      less(index, splat((double)it->n))
+                                : less(it->root[p] * root, largest);
+        if (!interior)
+            candidate &= less(splat((double)p), index);
 
-    for (ptrdiff_t first = 0; first <= q; first += LANES) {
-        load_transposed(tile, it.columns + q * stride + first, ld);
-        for (ptrdiff_t p = first; p < first + LANES; p++) {
-            mat2 g = {nsplat(it.diagonal + p, ld), tile[p - first], nload(it.columns + p * stride + q, ld), diagonal};
-            vec largest = vmax(largest_part(g.a12), largest_part(g.a21));
-            mask hyperbolic = p < it.positive ? negative : every_lane_if(false);
-            mask candidate = as_published && it.strict ? strict_candidates(g, largest, hyperbolic, p >= it.positive)
-                                                       : less(it.root[p] * root, largest);
-            candidate &= exists & less(splat((double)p), index);
+        pair_run at = {p, q, {nscale(scale, g.a11), nscale(scale, g.a12), nscale(scale, g.a21), nscale(scale, g.a22)}};
+        vec weight = add_abs2(abs2(at.g.a12), at.g.a21);
+        if (p < it->positive && q + LANES > it->positive) {
             hyperbolic &= candidate;
-
-            pair_run at = {p, q, {nscale(scale, g.a11), nscale(scale, g.a12), nscale(scale, g.a21), nscale(scale, g.a22)}};
-            vec weight = add_abs2(abs2(at.g.a12), at.g.a21);
-            if (any(hyperbolic)) {
-                vec total = add_abs2(add_abs2(weight, at.g.a22), at.g.a11);
-                vec w = as_published && it.virtual ? virtual_weight(&it, &at, strip)
-                                                   : gram_weight(&it, &at, weight, total, hyperbolic, least_sech2);
-                w = choose(less(total, splat(LEAST_SQUARES)), splat(-INFINITY), w);
-                weight = choose(hyperbolic, vmax(w, splat(-INFINITY)), weight);
-            }
-            store(it.weights + p * ld + q, choose(candidate, weight, splat(NAN)));
+            vec total = add_abs2(add_abs2(weight, at.g.a22), at.g.a11), w = weight;
+            not_shallow |= hyperbolic & less(SHALLOW * SHALLOW * total, weight);
+            if (kind == GRAM)
+                w = vmax(gram_weight(it, &at, weight, total, hyperbolic, least_sech2), splat(-INFINITY));
+            else if (kind == VIRTUAL && any(hyperbolic))
+                w = vmax(virtual_weight(it, at, strip), splat(-INFINITY));
+            weight = choose(hyperbolic, choose(less(total, splat(LEAST_SQUARES)), splat(-INFINITY), w), weight);
         }
+        weight = choose(candidate, weight, splat(NAN));
+        heaviest[k] = vmax(weight, heaviest[k]);
+        store(it->weights + p * ld + q, weight);
     }
+    return not_shallow;
 }
 
-/* The weights of all pairs whose second index is among q, ..., q + LANES - 1.
- * `scratch` holds LANES rows of the iterate. */
-static void weigh(const hsvd_iterate *it, ptrdiff_t q, double *scratch) {
+/* Any tile, with every option. */
+static mask weigh_any_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, double *strip, vec heaviest[LANES]) {
+    if (it->virtual && first < it->positive && q + LANES > it->positive)
+        for (ptrdiff_t i = 0; i < it->size; i += LANES) {
+            num tile[LANES];
+            load_transposed(tile, it->columns + q * PARTS * it->ld + i, it->ld);
+            UNROLL for (int k = 0; k < LANES; k++) packed_store(strip, i + k, nscale(splat(it->scale), tile[k]));
+        }
+    return weigh_tile(it, first, q, it->virtual ? VIRTUAL : it->steered ? GRAM : PLAIN, it->strict, false, strip, heaviest);
+}
+
+/* The tiles right of the diagonal. The transposed half of a tile lies across the rows, where the processor's
+ * own prefetcher does not look. */
+INLINE mask weigh_interior(hsvd_iterate it, ptrdiff_t first, int kind, vec heaviest[LANES]) {
+    mask not_shallow = every_lane_if(false);
+    for (ptrdiff_t q = first + LANES; q < it.size; q += LANES) {
+        const double *ahead = it.columns + smaller(q + 2 * LANES, it.size - LANES) * PARTS * it.ld + first;
+        _Pragma("GCC unroll 16") for (int k = 0; k < PARTS * LANES; k++) __builtin_prefetch(ahead + k * it.ld);
+        not_shallow |= weigh_tile(&it, first, q, kind, false, true, NULL, heaviest);
+    }
+    return not_shallow;
+}
+
+/* The weights of all pairs whose first index is among first, ..., first + LANES - 1. `scratch` holds LANES
+ * rows of the iterate. Returns whether some hyperbolic angle among them is not shallow. */
+static bool weigh(const hsvd_iterate *it, ptrdiff_t first, double *scratch) {
+    vec heaviest[LANES];
+    UNROLL for (int k = 0; k < LANES; k++) heaviest[k] = splat(-INFINITY);
+    mask not_shallow = weigh_any_tile(it, first, first, scratch, heaviest);
     if (it->virtual || it->strict)
-        weigh_columns(*it, q, scratch, true);
+        for (ptrdiff_t q = first + LANES; q < it->size; q += LANES)
+            not_shallow |= weigh_any_tile(it, first, q, scratch, heaviest);
+    else if (it->steered && first < it->positive)
+        not_shallow |= weigh_interior(*it, first, GRAM, heaviest);
     else
-        weigh_columns(*it, q, scratch, false);
+        not_shallow |= weigh_interior(*it, first, PLAIN, heaviest);
+
+    transpose(heaviest);
+    UNROLL for (int k = 1; k < LANES; k++) heaviest[0] = vmax(heaviest[0], heaviest[k]);
+    store(it->heaviest + first, heaviest[0]);
+    return any(not_shallow);
 }

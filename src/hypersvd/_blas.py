@@ -64,6 +64,17 @@ def product(A: Array, B: Array) -> Array:
     return _call(lambda: A @ B, _cost(A) * B.shape[-1], size)
 
 
+def outer(X: Array) -> Array:
+    """X X*, exactly Hermitian. Real products of its parts take half the work of a complex one."""
+    if X.dtype.kind != "c":
+        return product(X, X.T)
+    parts = X.view(np.float64)
+    cross = product(np.ascontiguousarray(X.imag), np.ascontiguousarray(X.real).T)
+    result = product(parts, parts.T).astype(X.dtype)
+    result.imag = cross - cross.T
+    return result
+
+
 def eigh(A: Array) -> tuple[Array, Array]:
     return _call(lambda: np.linalg.eigh(A), DRIVER_SLOWDOWN * _cost(A) * A.shape[-1], DRIVER_COPIES * A.nbytes)
 

@@ -28,11 +28,12 @@ cdef extern from "kernels.h" nogil:
         double *columns
         double *gram
         double *weights
+        double *heaviest
         double *diagonal
         double *root
         double *off_squares
         double scale, upsilon
-        c_bool clamp, virtual, strict
+        c_bool clamp, virtual, steered, strict
 
     ctypedef struct hsvd_multistep:
         ptrdiff_t pivots
@@ -114,7 +115,7 @@ cdef extern from "kernels.h" nogil:
         void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil
         void hypot_array(const double *, const double *, double *, ptrdiff_t) nogil
 
-        void weigh(const hsvd_iterate *, ptrdiff_t, double *) nogil
+        c_bool weigh(const hsvd_iterate *, ptrdiff_t, double *) nogil
 
         double slice_threshold(const hsvd_iterate *, const double *, ptrdiff_t, int32_t *) nogil
         ptrdiff_t collect(const hsvd_iterate *, const double *, double, ptrdiff_t, ptrdiff_t, hsvd_pair *) nogil

@@ -17,6 +17,7 @@ from hypersvd._kernels cimport (
 )
 
 # A parallel region costs a few microseconds, in which a thread makes about this many multiply-adds.
+# Even a region of one thread costs a system call, so the busiest loops have a serial twin.
 cdef double LEAST_PARALLEL_WORK = 1e5
 
 cdef const hsvd_kernel_set *chosen

@@ -54,7 +54,7 @@ class Rows:
 
     def _gram(self) -> Array:
         """A = W J W*, and with it the norms of the rows."""
-        plus, minus = _outer(self.W[:, : self.positive]), _outer(self.W[:, self.positive :])
+        plus, minus = _blas.outer(self.W[:, : self.positive]), _blas.outer(self.W[:, self.positive :])
         self.norms = np.sqrt(plus.diagonal().real + minus.diagonal().real)
         plus -= minus
         self.diagonal = plus.diagonal().real.copy()
@@ -118,17 +118,6 @@ class Rows:
         return False
 
 
-def _outer(X: Array) -> Array:
-    """X X*, exactly Hermitian. Real products of its parts take half the work of a complex one."""
-    if X.dtype.kind != "c":
-        return _blas.product(X, X.T)
-    parts = X.view(np.float64)
-    cross = _blas.product(np.ascontiguousarray(X.imag), np.ascontiguousarray(X.real).T)
-    result = _blas.product(parts, parts.T).astype(X.dtype)
-    result.imag = cross - cross.T
-    return result
-
-
 def _clusters(by_value: Array, reach: Array) -> list[Array]:
     """The runs of rows, in the order of their values, that strong couplings span. Runs of one size come as
     the rows of one array."""
@@ -145,14 +134,14 @@ def _exp_minus_identity(E: Array, norm: float) -> Array | None:
     E *= 0.5 * min(1, 0.5 / norm)
     if norm**2 <= EPSILON:
         return E
-    square = _outer(E)  # -E²
+    square = _blas.outer(E)  # -E²
     defect = float(abs(square).sum(axis=1).max()) ** 2 / 4
     square *= 0.5
     E -= square
     for _ in range(MOST_NEWTON_STEPS):
         if defect <= EPSILON:
             break
-        excess = _outer(E) + E + E.conj().T
+        excess = _blas.outer(E) + E + E.conj().T
         E -= 0.5 * (excess + _blas.product(excess, E))
         defect *= defect
     return E

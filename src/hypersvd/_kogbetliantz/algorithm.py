@@ -43,7 +43,11 @@ def solve(G: Array, J: Array, method: Kogbetliantz, want: Want, report: Reporter
 
     # Each turn makes a multi-step or deflates, and both are capped.
     while True:
-        weights.weigh(space)
+        steep = weights.weigh(space)
+        if steep and not iterate.steered and iterate.gram is not None:
+            iterate.steered = True
+            size = iterate.renew()
+            weights.weigh(space)
         pivots = choose()
         if pivots == 0:
             if not iterate.candidates().any():
@@ -62,8 +66,10 @@ def solve(G: Array, J: Array, method: Kogbetliantz, want: Want, report: Reporter
             break
 
         off = transform.off_squared(space)
-        report(nearing(multisteps / sweep, TYPICAL_CYCLES[method.stop]), multisteps / cycle, math.sqrt(off / size))
-        if multisteps % interval == 0 or not off <= RESCALE_AT_GROWTH * size:
+        if report.listen:
+            report(nearing(multisteps / sweep, TYPICAL_CYCLES[method.stop]), multisteps / cycle, math.sqrt(off / size))
+        if (iterate.steered and multisteps % interval == 0) or not off <= RESCALE_AT_GROWTH * size:
+            iterate.steered &= steep  # shallow rotations cannot make G grow, and need no steering
             size = iterate.renew()
             if not iterate.log2_norm(size) <= ceiling:
                 raise _failure("diverged: hyperbolic rotations have swamped the matrix", method)

@@ -19,6 +19,9 @@ TOP_EXPONENT = 990
 # The weights see G scaled to 2^440, where its squares, times the cosh² of any rotation, are finite.
 WEIGHT_EXPONENT = 440
 
+# A squared length, past which the rounding error of a J-norm is as large as the drift that it would correct.
+LONGEST_TO_NORMALISE = 32
+
 # The widest vector, in doubles. Padding to it makes the layout the same for every kernel set.
 PADDING = 8
 
@@ -43,6 +46,7 @@ class Iterate:
         self.workspace = Workspace(self, method)
 
         self.active = np.ones(n, bool)  # the indices that `deflate` has not split off
+        self.steered = self.gram is not None  # the weights use the Gram matrix
         self.exponent = self.weight_exponent = 0
 
     def _identity(self, parts: int) -> Array:
@@ -66,8 +70,8 @@ class Iterate:
         return self._join(strips.transpose(1, 2, 0, 3).reshape(self.n, strips.shape[2], -1))
 
     def renew(self) -> float:
-        """Rescales G (section 3.3), and forms the Gram matrix afresh. Returns the size of the active part of G,
-        as the weights see it: its squared Frobenius norm."""
+        """Rescales G (section 3.3), and forms the Gram matrix afresh if it is in use. Returns the size of the
+        active part of G, as the weights see it: its squared Frobenius norm."""
         shift = TOP_EXPONENT - exponent_of(self.columns)
         scale_in_place(self.columns, shift)
         self.exponent += shift
@@ -76,11 +80,13 @@ class Iterate:
         seen[~self.active] = 0
         self.weight_exponent = min(WEIGHT_EXPONENT - exponent_of(seen), 1000)
         self.workspace.set_scale(2.0**self.weight_exponent)
+        self.workspace.set_steered(False)
         transform.survey(self.workspace)
+        self.workspace.set_steered(self.steered)
         scale_in_place(seen, self.weight_exponent)
-        if self.gram is not None:
-            self._store(self.gram, _blas.product(seen, seen.conj().T))
-        return float(squares(seen).sum())
+        if self.steered and self.gram is not None:
+            self._store(self.gram, _blas.outer(seen))
+        return float(np.vdot(seen, seen).real)
 
     def log2_norm(self, size: float) -> float:
         """log2 of a norm in the units of the input, given its square as the weights see it."""
@@ -109,11 +115,20 @@ class Iterate:
         U = Vinv = None
         if self.left is not None:
             U = np.empty((self.n, self.n), self.dtype)
-            U[self.order] = self._from_strips(self.left).conj().T * _phases(diagonal)
+            U[self.order] = _normalised(self._from_strips(self.left), np.ones(self.n)).conj().T * _phases(diagonal)
         if self.right is not None:
             Vinv = np.empty((self.n, self.n), self.dtype)
-            Vinv[:, self.order] = self.J[:, None] * self._from_strips(self.right).conj() * self.J
+            Vinv[:, self.order] = self.J[:, None] * _normalised(self._from_strips(self.right), self.J).conj() * self.J
         return Factors(U, scale_in_place(s, -self.exponent), Vinv, self.J, info)
+
+
+def _normalised(rows: Array, J: Array) -> Array:
+    """Thousands of roundings move a row's J-norm by some tens of ε. A long row is left as it is, because
+    its J-norm cannot be computed that well."""
+    entries = squares(rows)
+    short = entries.sum(axis=1) <= LONGEST_TO_NORMALISE
+    rows /= np.where(short, np.sqrt(abs((entries * J).sum(axis=1))), 1)[:, None]
+    return rows
 
 
 def _phases(z: Array) -> Array:

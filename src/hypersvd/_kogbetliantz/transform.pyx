@@ -10,8 +10,24 @@ from hypersvd._kogbetliantz.workspace cimport LOG, Workspace
 cdef void apply(Workspace w, const hsvd_multistep *step) noexcept nogil:
     cdef ptrdiff_t group, lanes = w.k.lanes
     w.k.plan_idle(&w.it, step, w.blocked)
-    for group in prange(w.it.size // lanes, num_threads=w.threads, schedule="static"):
-        w.k.transform(&w.it, step, group * lanes, w.scratch + threadid() * w.scratch_size)
+    if w.threads == 1:
+        for group in range(w.it.size // lanes):
+            w.k.transform(&w.it, step, group * lanes, w.scratch)
+    else:
+        for group in prange(w.it.size // lanes, num_threads=w.threads, schedule="static"):
+            w.k.transform(&w.it, step, group * lanes, w.scratch + threadid() * w.scratch_size)
+
+
+cdef ptrdiff_t plan(Workspace w, const hsvd_multistep *step) noexcept nogil:
+    """The 2×2 HSVDs, a batch of one vector at a time. Returns the count of big steps."""
+    cdef ptrdiff_t batch, lanes = w.k.lanes, batches = (step.pivots + lanes - 1) // lanes, big = 0
+    if w.threads == 1:
+        for batch in range(batches):
+            big += w.k.plan_pivots(&w.it, step, batch * lanes)
+    else:
+        for batch in prange(batches, num_threads=w.threads, schedule="static"):
+            big += w.k.plan_pivots(&w.it, step, batch * lanes)
+    return big
 
 
 cdef void empty_log(Workspace w) noexcept nogil:
@@ -30,10 +46,9 @@ cdef void empty_log(Workspace w) noexcept nogil:
 def transform(Workspace w):
     """Applies the multi-step that was chosen to G, and logs it for U and V. Returns its count of big steps."""
     cdef hsvd_multistep *step = &w.log[w.logged]
-    cdef ptrdiff_t batch, lanes = w.k.lanes, big = 0
+    cdef ptrdiff_t big
     with nogil:
-        for batch in prange((step.pivots + lanes - 1) // lanes, num_threads=w.threads, schedule="static"):
-            big += w.k.plan_pivots(&w.it, step, batch * lanes)
+        big = plan(w, step)
         apply(w, step)
     w.logged += 1
     return big

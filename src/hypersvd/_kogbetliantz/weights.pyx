@@ -5,18 +5,31 @@ from cython.parallel cimport prange, threadid
 
 from hypersvd._kogbetliantz.workspace cimport Workspace
 
-# Entries that virtual transformations visit between looks for Ctrl-C.
+# Entries that one thread's virtual transformations visit between looks for Ctrl-C.
 cdef double TURN = 1e8
 
 
+cdef int weigh_blocks(Workspace w, ptrdiff_t first, ptrdiff_t last) noexcept nogil:
+    cdef ptrdiff_t block
+    cdef int steep = 0
+    if w.threads == 1:
+        for block in range(first, last):
+            steep |= w.k.weigh(&w.it, block * w.k.lanes, w.scratch)
+    else:
+        for block in prange(first, last, num_threads=w.threads, schedule="dynamic"):
+            steep |= w.k.weigh(&w.it, block * w.k.lanes, w.scratch + threadid() * w.scratch_size)
+    return steep
+
+
 def weigh(Workspace w):
-    """Renews the weight of every pair."""
-    cdef ptrdiff_t block, lanes = w.k.lanes, last = w.it.size // lanes, first
-    cdef ptrdiff_t turn = w.threads * (1 + <ptrdiff_t>(TURN / lanes / w.it.n / w.it.n)) if w.it.virtual else last
-    while last > 0:
-        first = max(last - turn, 0)
-        # The last columns have the most pairs, so they go first.
-        for block in prange(last - 1, first - 1, -1, nogil=True, num_threads=w.threads, schedule="dynamic"):
-            w.k.weigh(&w.it, block * lanes, w.scratch + threadid() * w.scratch_size)
-        last = first
+    """Renews the weight of every pair. Returns whether some hyperbolic angle is not shallow."""
+    cdef ptrdiff_t first = 0, blocks = w.it.size // w.k.lanes, turn = blocks
+    cdef bint steep = False
+    if w.it.virtual:
+        turn = w.threads * (1 + <ptrdiff_t>(TURN / w.k.lanes / w.it.n / w.it.n))
+    while first < blocks:
+        with nogil:
+            steep |= weigh_blocks(w, first, min(first + turn, blocks))
+        first += turn
         PyErr_CheckSignals()
+    return steep

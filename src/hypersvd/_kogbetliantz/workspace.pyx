@@ -23,10 +23,10 @@ cdef class Workspace:
         self.it = hsvd_iterate(
             n=n, positive=iterate.positive, size=size, ld=ld,
             columns=doubles(iterate.columns), gram=doubles(iterate.gram), weights=doubles(iterate.weights),
-            diagonal=reserve(keep, self.parts * ld), root=reserve(keep, ld),
+            diagonal=reserve(keep, self.parts * ld), root=reserve(keep, ld), heaviest=reserve(keep, ld),
             off_squares=doubles(iterate.off_squares), scale=1, upsilon=method.upsilon,
             clamp=method.unsafe == "clamp", virtual=method.weights == "virtual",
-            strict=method.stop == "small-steps",
+            steered=False, strict=method.stop == "small-steps",
         )
         self.left_strips, self.right_strips = doubles(iterate.left), doubles(iterate.right)
 
@@ -51,6 +51,10 @@ cdef class Workspace:
     def set_scale(self, double scale):
         """Sets the factor that the weights apply to G."""
         self.it.scale = scale
+
+    def set_steered(self, bint steered):
+        """Whether hyperbolic weights use the Gram matrix, and transformations keep it up."""
+        self.it.steered = steered and self.it.gram != NULL
 
     def set_strict(self, bint strict):
         """Chooses the candidates of Definition 1.2, or those above the tolerance."""

@@ -46,13 +46,15 @@ cdef bint advance(const Job *job, hsvd_ldl *f) noexcept nogil:
     """Some steps on one large matrix. Returns whether any remain."""
     cdef ptrdiff_t first
     cdef double entries, work = 0
-    cdef int threads  # no-cython-lint
+    cdef int threads
     while work < TURN:
         entries = 0.5 * f.live * f.live * job.size / job.n / job.n
         threads = team_for(entries * WORK_OF_ENTRY)
-        # A fixed deal keeps each row in the cache of one core.
-        for first in prange(0, f.live, ROWS, num_threads=threads, schedule="static", chunksize=1):
-            job.k.ldl_update(f, first, min(first + ROWS, f.live))
+        if threads == 1:
+            job.k.ldl_update(f, 0, f.live)
+        else:  # a fixed deal keeps each row in the cache of one core
+            for first in prange(0, f.live, ROWS, num_threads=threads, schedule="static", chunksize=1):
+                job.k.ldl_update(f, first, min(first + ROWS, f.live))
         if not job.k.ldl_pivot(f):
             return False
         work += entries

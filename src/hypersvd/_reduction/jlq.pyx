@@ -21,6 +21,8 @@ cdef double TURN = 5e7
 # The time to stream an entry from the cache, in multiply-adds.
 cdef double WORK_OF_ENTRY = 4
 
+ctypedef void (*strip_kernel)(const hsvd_jlq *, ptrdiff_t) noexcept nogil
+
 
 cdef class JLQ:
     """Q G = L T, where Q is a product of disjoint plane rotations, and the rows of T are J-orthonormal.
@@ -87,23 +89,27 @@ cdef class JLQ:
     cdef double remaining(self) noexcept nogil:
         return <double>(self.q.m - self.q.done) * (self.q.high - self.q.low) * self.parts
 
+    cdef void on_live_strips(self, strip_kernel kernel) noexcept nogil:
+        cdef ptrdiff_t strip, lanes = self.k.lanes, first = self.q.done // lanes, last = self.q.height // lanes
+        cdef int threads = team_for(self.remaining() * WORK_OF_ENTRY)
+        if threads == 1:
+            for strip in range(first, last):
+                kernel(&self.q, strip * lanes)
+        else:
+            for strip in prange(first, last, num_threads=threads, schedule="static"):
+                kernel(&self.q, strip * lanes)
+
     cdef void refresh(self) noexcept nogil:
-        cdef ptrdiff_t strip, lanes = self.k.lanes
-        cdef int threads = team_for(self.remaining() * WORK_OF_ENTRY)  # no-cython-lint
-        for strip in prange(self.q.done // lanes, self.q.height // lanes, num_threads=threads, schedule="static"):
-            self.k.jlq_refresh(&self.q, strip * lanes)
+        self.on_live_strips(self.k.jlq_refresh)
         self.q.flushed, self.q.pending, self.q.stale = self.q.rank, 0, False
 
     cdef bint examine(self, ptrdiff_t place) noexcept nogil:
         """Makes a row the candidate, and finds its J-products. False if the row has turned out to be zero."""
-        cdef ptrdiff_t strip, lanes = self.k.lanes
         if self.q.stale or not self.k.jlq_examine(&self.q, place):
             self.refresh()
             if not self.k.jlq_examine(&self.q, place):
                 return False
-        cdef int threads = team_for(self.remaining() * WORK_OF_ENTRY)  # no-cython-lint
-        for strip in prange(self.q.done // lanes, self.q.height // lanes, num_threads=threads, schedule="static"):
-            self.k.jlq_products(&self.q, strip * lanes)
+        self.on_live_strips(self.k.jlq_products)
         self.k.jlq_find_rival(&self.q)
         return True
 
