@@ -26,12 +26,13 @@ INLINE num j_product(const hsvd_jlq *q, ptrdiff_t place) {
     return nsub(at_place(q->products, i + PLUS, place), at_place(q->products, i + MINUS, place));
 }
 
-/* The place of the nonzero row with the largest |y J y*|, or -1. Among isotropic rows, the longest. */
+/* Where the search for a pivot starts: the nonzero row with the largest |y J y*| / |y|, or -1. Dividing by |y|
+ * favours small hyperbolic angles, and so a small T. Among isotropic rows, the longest wins. */
 static ptrdiff_t jlq_best_row(const hsvd_jlq *q) {
     vec best = splat(-1), where = splat(-1);
     for (ptrdiff_t first = q->done / LANES * LANES; first < q->m; first += LANES) {
         vec squares = load(q->squares + first);
-        vec size = vsqrt(madd(splat(DBL_EPSILON), squares, vabs(load(q->j_squares + first)))) * load(q->unit + first);
+        vec size = madd(splat(DBL_EPSILON), squares, vabs(load(q->j_squares + first))) / vsqrt(squares) * load(q->unit + first);
         mask better = less(splat(0), squares) & less(best, size);
         best = choose(better, size, best), where = choose(better, lane_index() + (double)first, where);
     }

@@ -29,8 +29,8 @@ typedef struct {
     bool (*weigh)(const hsvd_iterate *, ptrdiff_t first, double *scratch);
 
     /* ordering.c */
-    double (*slice_threshold)(const hsvd_iterate *, const double *blocked, ptrdiff_t wanted, int32_t *scratch);
-    ptrdiff_t (*collect)(const hsvd_iterate *, const double *blocked, double threshold, ptrdiff_t first, ptrdiff_t last, hsvd_pair *out);
+    double (*slice_threshold)(const hsvd_iterate *, const double *blocked, ptrdiff_t wanted, double *scratch);
+    ptrdiff_t (*collect)(const hsvd_iterate *, const double *blocked, double threshold, ptrdiff_t first, ptrdiff_t last, hsvd_pair *out, double *scratch);
     void (*sort_pairs)(hsvd_pair *, ptrdiff_t count, hsvd_pair *scratch);
     void (*merge_split)(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle, ptrdiff_t high, bool first_run, hsvd_pair *to);
     ptrdiff_t (*match)(const hsvd_pair *, ptrdiff_t count, double *blocked, int32_t *order, ptrdiff_t pivots, ptrdiff_t most);

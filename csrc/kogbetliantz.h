@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 /* Columns in a strip of U or V. A strip stays in cache through many multi-steps. */
-#define HSVD_STRIP 16
+#define HSVD_STRIP 32
 
 /* Each matrix has `size` rows of `ld` real parts, followed in the complex case by `ld` imaginary ones.
  * Rows and columns from n on are zero. The + signs of J come first. */

@@ -7,25 +7,27 @@
 #include "kernels.h"
 #include "num.h"
 
-/* The pairs of free indices with p in [first, last) that weigh at least `threshold`. Returns their count. */
+/* The pairs of free indices with p in [first, last) that weigh at least `threshold`. Returns their count.
+ * `scratch` has room for them all and for a vector more. No branch depends on a single weight. */
 static ptrdiff_t collect(const hsvd_iterate *it, const double *blocked, double threshold, ptrdiff_t first,
-                         ptrdiff_t last, hsvd_pair *out) {
-    enum { RUN = 64 }; /* columns whose verdicts share a word, so that a run without a find costs one branch */
-    const ptrdiff_t size = it->size;
+                         ptrdiff_t last, hsvd_pair *out, double *scratch) {
+    const ptrdiff_t size = it->size, ld = it->ld;
+    const double *weights = it->weights;
     ptrdiff_t count = 0;
-    for (ptrdiff_t p = first; p < last; p++) {
-        if (!(it->heaviest[p] + blocked[p] >= threshold))
-            continue;
-        const double *row = it->weights + p * it->ld;
-        for (ptrdiff_t start = p / LANES * LANES; start < size; start += RUN) {
-            uint64_t found = 0;
-            for (ptrdiff_t q = start; q < smaller(start + RUN, size); q += LANES)
-                found |= (uint64_t)lane_bits(at_most(threshold + load(blocked + q), load(row + q))) << (q - start);
-            for (; found; found &= found - 1) {
-                ptrdiff_t q = start + __builtin_ctzll(found);
-                out[count++] = hsvd_augment(row[q], p, q);
-            }
+    for (ptrdiff_t block = first / LANES * LANES; block < last; block += LANES) {
+        vec rows = lane_index() + (double)block;
+        mask worth_a_look = at_most(threshold + load(blocked + block), load(it->heaviest + block)) &
+                            at_most(splat((double)first), rows) & less(rows, splat((double)last));
+        for (unsigned bits = lane_bits(worth_a_look); bits; bits &= bits - 1) {
+            const ptrdiff_t p = block + __builtin_ctz(bits);
+            vec place = rows + (double)(p << 16); /* p and q take 16 bits each */
+            for (ptrdiff_t q = block; q < size; q += LANES, place += LANES)
+                count += compress(scratch + count, at_most(threshold + load(blocked + q), load(weights + p * ld + q)), place);
         }
+    }
+    for (ptrdiff_t k = 0; k < count; k++) {
+        const ptrdiff_t place = (ptrdiff_t)scratch[k], p = place >> 16, q = place & 0xffff;
+        out[k] = hsvd_augment(weights[p * ld + q], p, q);
     }
     return count;
 }
@@ -91,7 +93,7 @@ static ptrdiff_t match(const hsvd_pair *pairs, ptrdiff_t count, double *blocked,
                        ptrdiff_t most) {
     for (ptrdiff_t j = 0; j < count && pivots < most; j++) {
         int32_t p = hsvd_pair_p(pairs[j]), q = hsvd_pair_q(pairs[j]);
-        if (blocked[p] + blocked[q] == 0) {
+        if (!isnan(blocked[p] + blocked[q])) {
             blocked[p] = blocked[q] = NAN;
             order[2 * pivots] = p, order[2 * pivots + 1] = q, pivots++;
         }
@@ -116,11 +118,13 @@ static ptrdiff_t strike(hsvd_pair *pairs, ptrdiff_t first, ptrdiff_t last, hsvd_
 
 /* A weight that about `wanted` of the pairs of free indices reach, judged from a sample that depends on
  * nothing but its arguments. A poor guess costs time and changes no pivot. -DBL_MAX admits every valid pair. */
-static double slice_threshold(const hsvd_iterate *it, const double *blocked, ptrdiff_t wanted, int32_t *scratch) {
+static double slice_threshold(const hsvd_iterate *it, const double *blocked, ptrdiff_t wanted, double *scratch) {
     enum { RANK = 3 }; /* the guess is the RANK-th heaviest of the sample */
     ptrdiff_t free = 0;
-    for (int32_t i = 0; i < it->n; i++)
-        scratch[free] = i, free += blocked[i] == 0;
+    for (ptrdiff_t i = 0; i < it->n; i += LANES) {
+        vec index = lane_index() + (double)i;
+        free += compress(scratch + free, less(index + load(blocked + i), splat((double)it->n)), index);
+    }
     ptrdiff_t all = free * (free - 1) / 2;
     if (all <= RANK * wanted)
         return -DBL_MAX;
@@ -129,13 +133,14 @@ static double slice_threshold(const hsvd_iterate *it, const double *blocked, ptr
     uint64_t random = 0;
     for (ptrdiff_t k = RANK * all / wanted; k > 0; k--) {
         random += 0xc13fa9a991e10da5u; /* two 32-bit Weyl sequences, which cover the square evenly */
-        int32_t a = scratch[(random >> 32) * (uint64_t)free >> 32];
-        int32_t b = scratch[(random & UINT32_MAX) * (uint64_t)free >> 32];
+        ptrdiff_t a = (ptrdiff_t)scratch[(random >> 32) * (uint64_t)free >> 32];
+        ptrdiff_t b = (ptrdiff_t)scratch[(random & UINT32_MAX) * (uint64_t)free >> 32];
         double w = it->weights[smaller(a, b) * it->ld + larger(a, b)];
-        for (int i = 0; i < RANK; i++) {
-            double beaten = w > top[i] ? top[i] : w;
-            top[i] = w > top[i] ? w : top[i], w = beaten;
-        }
+        if (w > top[RANK - 1])
+            for (int i = 0; i < RANK; i++) {
+                double beaten = w < top[i] ? w : top[i];
+                top[i] = w > top[i] ? w : top[i], w = beaten;
+            }
     }
     return top[RANK - 1];
 }

@@ -153,6 +153,20 @@ INLINE vec rough_inverse_sqrt(vec x) {
 
 INLINE bool any(mask m) { return lane_bits(m) != 0; }
 INLINE bool in_lane(mask m, int lane) { return lane_bits(m) >> lane & 1; }
+
+/* Writes the lanes of x that are in m side by side, and returns their count. It may write a whole vector. */
+INLINE int compress(double *to, mask m, vec x) {
+#if defined(HSVD_AVX512)
+    store(to, _mm512_maskz_compress_pd(m, x));
+    return __builtin_popcount(m);
+#else
+    int count = 0;
+    for (unsigned bits = lane_bits(m); bits; bits &= bits - 1)
+        to[count++] = x[__builtin_ctz(bits)];
+    return count;
+#endif
+}
+
 INLINE mask every_lane_if(bool truth) { return equal(splat(truth), splat(1)); }
 INLINE vec only(mask m, vec x) { return choose(m, x, splat(0)); }
 INLINE vec vabs(vec x) { return (vec)((ivec)x & INT64_MAX); }

@@ -92,11 +92,13 @@ INLINE void load_transposed(num tile[LANES], const double *from, ptrdiff_t ld) {
     ntranspose(tile);
 }
 
+/* How hyperbolic pairs are weighed, and how many of a tile's pairs are hyperbolic. */
 enum { PLAIN, GRAM, VIRTUAL };
+enum { NONE, SOME, ALL };
 
 /* The pairs of the LANES rows from `first` on and the LANES columns from q on. `heaviest` is by row.
  * Returns the lanes that met a hyperbolic pair whose angle is not shallow. */
-INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int kind, bool strict, bool interior,
+INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int kind, int share, bool strict, bool interior,
                        const double *strip, vec heaviest[LANES]) {
     const ptrdiff_t ld = it->ld, stride = PARTS * ld;
     const vec scale = splat(it->scale), index = lane_index() + (double)q, root = load(it->root + q);
@@ -112,7 +114,7 @@ INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int
         const ptrdiff_t p = first + k;
         mat2 g = {nsplat(it->diagonal + p, ld), tile[k], nload(it->columns + p * stride + q, ld), diagonal};
         vec largest = vmax(largest_part(g.a12), largest_part(g.a21));
-        mask hyperbolic = p < it->positive ? negative : every_lane_if(false);
+        mask hyperbolic = share == SOME && p < it->positive ? negative : every_lane_if(share == ALL);
         mask candidate = strict ? strict_candidates(g, largest, hyperbolic, p >= it->positive) &
                                       less(index, splat((double)it->n))
                                 : less(it->root[p] * root, largest);
@@ -121,7 +123,7 @@ INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int
 
         pair_run at = {p, q, {nscale(scale, g.a11), nscale(scale, g.a12), nscale(scale, g.a21), nscale(scale, g.a22)}};
         vec weight = add_abs2(abs2(at.g.a12), at.g.a21);
-        if (p < it->positive && q + LANES > it->positive) {
+        if (share == ALL || (share == SOME && p < it->positive && q + LANES > it->positive)) {
             hyperbolic &= candidate;
             vec total = add_abs2(add_abs2(weight, at.g.a22), at.g.a11), w = weight;
             not_shallow |= hyperbolic & less(SHALLOW * SHALLOW * total, weight);
@@ -146,18 +148,21 @@ static mask weigh_any_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q,
             load_transposed(tile, it->columns + q * PARTS * it->ld + i, it->ld);
             UNROLL for (int k = 0; k < LANES; k++) packed_store(strip, i + k, nscale(splat(it->scale), tile[k]));
         }
-    return weigh_tile(it, first, q, it->virtual ? VIRTUAL : it->steered ? GRAM : PLAIN, it->strict, false, strip, heaviest);
+    return weigh_tile(it, first, q, it->virtual ? VIRTUAL : it->steered ? GRAM : PLAIN, SOME, it->strict, false, strip, heaviest);
 }
 
-/* The tiles right of the diagonal. The transposed half of a tile lies across the rows, where the processor's
- * own prefetcher does not look. */
-INLINE mask weigh_interior(hsvd_iterate it, ptrdiff_t first, int kind, vec heaviest[LANES]) {
+/* The tiles from column q up to `last`, all right of the diagonal. The transposed half of a tile lies across
+ * the rows, where the processor's own prefetcher does not look. */
+INLINE mask weigh_interior(hsvd_iterate it, ptrdiff_t first, ptrdiff_t q, ptrdiff_t last, int kind, int share, vec heaviest[LANES]) {
     mask not_shallow = every_lane_if(false);
-    for (ptrdiff_t q = first + LANES; q < it.size; q += LANES) {
+    vec kept[LANES];
+    UNROLL for (int k = 0; k < LANES; k++) kept[k] = heaviest[k];
+    for (; q < last; q += LANES) {
         const double *ahead = it.columns + smaller(q + 2 * LANES, it.size - LANES) * PARTS * it.ld + first;
         _Pragma("GCC unroll 16") for (int k = 0; k < PARTS * LANES; k++) __builtin_prefetch(ahead + k * it.ld);
-        not_shallow |= weigh_tile(&it, first, q, kind, false, true, NULL, heaviest);
+        not_shallow |= weigh_tile(&it, first, q, kind, share, false, true, NULL, kept);
     }
+    UNROLL for (int k = 0; k < LANES; k++) heaviest[k] = kept[k];
     return not_shallow;
 }
 
@@ -166,14 +171,24 @@ INLINE mask weigh_interior(hsvd_iterate it, ptrdiff_t first, int kind, vec heavi
 static bool weigh(const hsvd_iterate *it, ptrdiff_t first, double *scratch) {
     vec heaviest[LANES];
     UNROLL for (int k = 0; k < LANES; k++) heaviest[k] = splat(-INFINITY);
-    mask not_shallow = weigh_any_tile(it, first, first, scratch, heaviest);
+    mask not_shallow = every_lane_if(false);
+
+    /* The tiles are trigonometric up to `mixed`, and hyperbolic from `crossed` on. */
+    ptrdiff_t mixed = first >= it->positive ? it->size : it->positive / LANES * LANES;
+    ptrdiff_t crossed = first + LANES > it->positive ? it->size : whole_vectors(it->positive);
     if (it->virtual || it->strict)
-        for (ptrdiff_t q = first + LANES; q < it->size; q += LANES)
-            not_shallow |= weigh_any_tile(it, first, q, scratch, heaviest);
-    else if (it->steered && first < it->positive)
-        not_shallow |= weigh_interior(*it, first, GRAM, heaviest);
+        mixed = first, crossed = it->size;
+
+    if (first < mixed) {
+        weigh_tile(it, first, first, PLAIN, NONE, false, false, NULL, heaviest);
+        weigh_interior(*it, first, first + LANES, mixed, PLAIN, NONE, heaviest);
+    }
+    for (ptrdiff_t q = mixed; q < crossed; q += LANES)
+        not_shallow |= weigh_any_tile(it, first, q, scratch, heaviest);
+    if (it->steered)
+        not_shallow |= weigh_interior(*it, first, crossed, it->size, GRAM, ALL, heaviest);
     else
-        not_shallow |= weigh_interior(*it, first, PLAIN, heaviest);
+        not_shallow |= weigh_interior(*it, first, crossed, it->size, PLAIN, ALL, heaviest);
 
     transpose(heaviest);
     UNROLL for (int k = 1; k < LANES; k++) heaviest[0] = vmax(heaviest[0], heaviest[k]);

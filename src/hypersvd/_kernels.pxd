@@ -117,8 +117,10 @@ cdef extern from "kernels.h" nogil:
 
         c_bool weigh(const hsvd_iterate *, ptrdiff_t, double *) nogil
 
-        double slice_threshold(const hsvd_iterate *, const double *, ptrdiff_t, int32_t *) nogil
-        ptrdiff_t collect(const hsvd_iterate *, const double *, double, ptrdiff_t, ptrdiff_t, hsvd_pair *) nogil
+        double slice_threshold(const hsvd_iterate *, const double *, ptrdiff_t, double *) nogil
+        ptrdiff_t collect(
+            const hsvd_iterate *, const double *, double, ptrdiff_t, ptrdiff_t, hsvd_pair *, double *
+        ) nogil
         void sort_pairs(hsvd_pair *, ptrdiff_t, hsvd_pair *) nogil
         void merge_split(const hsvd_pair *, ptrdiff_t, ptrdiff_t, ptrdiff_t, c_bool, hsvd_pair *) nogil
         ptrdiff_t match(const hsvd_pair *, ptrdiff_t, double *, int32_t *, ptrdiff_t, ptrdiff_t) nogil

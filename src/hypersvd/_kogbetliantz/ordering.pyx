@@ -57,11 +57,12 @@ cdef ptrdiff_t collect(Workspace w, double threshold, ptrdiff_t free) noexcept n
     cdef ptrdiff_t task, row, count = 0, n = w.it.n
     cdef int tasks = w.threads
     if tasks == 1 or free * n // 2 < tasks * LEAST_SCAN:
-        return w.k.collect(&w.it, w.blocked, threshold, 0, n, w.pairs)
+        return w.k.collect(&w.it, w.blocked, threshold, 0, n, w.pairs, <double *>w.spare_pairs)
     for task in prange(tasks, num_threads=tasks, schedule="static"):
         row = first_row(n, task, tasks)
         w.by_task[task] = w.k.collect(
-            &w.it, w.blocked, threshold, row, first_row(n, task + 1, tasks), w.pairs + pairs_above(n, row)
+            &w.it, w.blocked, threshold, row, first_row(n, task + 1, tasks),
+            w.pairs + pairs_above(n, row), <double *>(w.spare_pairs + pairs_above(n, row)),
         )
     for task in range(tasks):
         row = first_row(n, task, tasks)
@@ -115,7 +116,7 @@ def choose_by_slices(Workspace w, ptrdiff_t most):
         memset(w.blocked, 0, w.it.size * sizeof(double))
         step.pivots = 0
         for _ in range(most):
-            threshold = w.k.slice_threshold(&w.it, w.blocked, max(2 * (most - step.pivots), 16), w.indices)
+            threshold = w.k.slice_threshold(&w.it, w.blocked, max(2 * (most - step.pivots), 16), w.scratch)
             pairs = sorted_slice(w, threshold, w.it.n - 2 * step.pivots, &count)
             step.pivots = w.k.match(pairs, count, w.blocked, step.order, step.pivots, most)
             if step.pivots == most or threshold == -DBL_MAX:

@@ -1,5 +1,3 @@
-from libc.stdint cimport int32_t
-
 from hypersvd._kernels cimport hsvd_iterate, hsvd_kernels, hsvd_multistep, hsvd_pair
 
 
@@ -17,7 +15,6 @@ cdef class Workspace:
     cdef double *left_strips
     cdef double *right_strips
     cdef double *blocked
-    cdef int32_t *indices
     cdef hsvd_pair *pairs
     cdef hsvd_pair *spare_pairs
     cdef ptrdiff_t *by_task

@@ -41,9 +41,8 @@ cdef class Workspace:
             self.log[i].partner, self.log[i].block = partner, block
 
         self.blocked = reserve(keep, size)
-        self.indices = <int32_t *>reserve(keep, size // 2 + 1)
         self.pairs = <hsvd_pair *>reserve(keep, n * n)
-        self.spare_pairs = <hsvd_pair *>reserve(keep, n * n)
+        self.spare_pairs = <hsvd_pair *>reserve(keep, n * n + 8)
         self.by_task = <ptrdiff_t *>reserve(keep, self.threads)
         self.scratch_size = size * self.parts * self.k.lanes
         self.scratch = reserve(keep, self.threads * self.scratch_size)
