@@ -45,6 +45,7 @@ typedef struct {
     double *squares;    /* by place: |y|², downdated */
     double *j_squares;  /* by place: y J y*, downdated */
     double *input_norm; /* by place */
+    double *subtracted; /* by place: a bound on all that steps have subtracted from what remains of the row */
     int64_t *row_at;    /* by place: the row of the input */
 
     double *sign;     /* by column: J, and 0 once eliminated */

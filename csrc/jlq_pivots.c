@@ -116,21 +116,25 @@ static void remove_candidate(hsvd_jlq *q) {
             set_at_place(multipliers_of(q, to, side), k, to, at_place(multipliers_of(q, from, side), k, from));
     q->unit[to] = q->unit[from], q->input_norm[to] = q->input_norm[from], q->row_at[to] = q->row_at[from];
     q->squares[to] = q->squares[from], q->j_squares[to] = q->j_squares[from];
-    q->squares[from] = 0;
+    q->subtracted[to] = q->subtracted[from], q->squares[from] = 0;
 }
 
-/* Takes the column of the candidate's largest entry on one side out of the live ones, and returns it. */
-static int32_t remove_pivot_column(hsvd_jlq *q, int side) {
+/* Takes the column of the candidate's largest entry on one side out of the live ones, and returns it.
+ * `rest` becomes the squared length of the other entries on that side. */
+static int32_t remove_pivot_column(hsvd_jlq *q, int side, double *rest) {
     ptrdiff_t best = first_live(q, side);
     double largest = 0;
     for (ptrdiff_t i = best; i < last_live(q, side); i++) {
         double size = abs2(nsplat(q->unit_row + q->live[i], q->ld))[0];
+        *rest += size > largest ? largest : size;
         if (size > largest)
             largest = size, best = i;
     }
     const int32_t p = q->live[best];
-    const ptrdiff_t end = side == PLUS ? q->low++ : --q->high;
-    q->live[best] = q->live[end], q->live[end] = p;
+    const ptrdiff_t end = side == PLUS ? q->low++ : --q->high, toward = side == PLUS ? -1 : 1;
+    for (; best != end; best += toward) /* the list stays in order, so that memory is read in order */
+        q->live[best] = q->live[best + toward];
+    q->live[end] = p;
     q->sign[p] = 0;
     return p;
 }
@@ -141,7 +145,10 @@ static void jlq_eliminate(hsvd_jlq *q) {
     const int dominant = c->squares[PLUS] > c->squares[MINUS] ? PLUS : MINUS;
     const double sign = dominant == PLUS ? 1 : -1, length = sqrt(c->squares[dominant]);
     const double tanh2 = c->squares[!dominant] / c->squares[dominant], sech = sqrt(c->own / c->squares[dominant]);
-    const int32_t p = remove_pivot_column(q, dominant);
+    double rest = 0;
+    const int32_t p = remove_pivot_column(q, dominant, &rest);
+    const double inherited = fmin(q->subtracted[c->row] / q->unit[c->row], 1 / DBL_EPSILON);
+    const double carried[2] = {sqrt(rest) + inherited, sqrt(c->squares[!dominant]) + inherited};
     const polar pivot = polar_form(nsplat(q->unit_row + p, q->ld));
     double *column = q->lower + q->rank * q->m * PARTS;
 
@@ -162,6 +169,8 @@ static void jlq_eliminate(hsvd_jlq *q) {
         packed_store(multipliers_of(q, first, dominant), q->pending, nchoose(others, reflected, zero()));
         packed_store(multipliers_of(q, first, !dominant), q->pending, nchoose(others, rotated, zero()));
 
+        vec lost = largest_part(reflected) * carried[0] + largest_part(rotated) * carried[1];
+        store(q->subtracted + first, load(q->subtracted + first) + only(others, lost * load(q->unit + first)));
         vec change = tanh2 * abs2(l) - abs2(along) - abs2(across) - 2 * sech * real_dot(across, l);
         vec squares = only(others, vmax(load(q->squares + first) + change, splat(DBL_MIN)));
         q->stale |= any(others & off_scale(squares));
@@ -201,6 +210,7 @@ static void jlq_retire(hsvd_jlq *q) {
             along = ndiv(along, splat(c->squares[PLUS] + c->squares[MINUS]));
             for (int side = PLUS; side <= MINUS; side++)
                 packed_store(multipliers_of(q, first, side), q->pending, along);
+            store(q->subtracted + first, load(q->input_norm + first));
         }
         q->pending++;
         q->stale = q->isotropic = true;
@@ -244,7 +254,7 @@ static void jlq_rotate(hsvd_jlq *q, ptrdiff_t other, double other_j_square) {
     /* The second of the two is examined before its length matters, so an estimate will do. */
     q->squares[x] = q->squares[y] = (q->squares[x] * of_x * of_x + q->squares[y] * of_y * of_y) / 2;
     q->input_norm[x] = q->input_norm[y] = fmax(q->input_norm[x], q->input_norm[y]);
-    q->unit[x] = q->unit[y] = unit;
+    q->subtracted[x] = q->subtracted[y] = q->input_norm[x], q->unit[x] = q->unit[y] = unit;
 
     q->rotated[2 * q->rotations] = q->row_at[x], q->rotated[2 * q->rotations + 1] = q->row_at[y];
     nstore_lane(q->rotation + 2 * q->rotations * PARTS, 1, cos, 0);

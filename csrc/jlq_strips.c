@@ -1,4 +1,6 @@
 /* The J-LQ's work on one strip of LANES rows: all of its cubic cost. Strips are independent. */
+#include <string.h>
+
 #include "kernels.h"
 #include "num.h"
 
@@ -23,20 +25,21 @@ INLINE ptrdiff_t first_live(const hsvd_jlq *q, int side) { return side == PLUS ?
 INLINE ptrdiff_t last_live(const hsvd_jlq *q, int side) { return side == PLUS ? q->positive : q->high; }
 INLINE mask occupied(const hsvd_jlq *q, ptrdiff_t first) { return at_most(splat((double)(q->done - first)), lane_index()); }
 
-/* The rows first, first + 1, ... of a matrix in NumPy's layout, as a strip, and back. */
-static void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t first, double *strip) {
+/* The rows first, first + 1, ... of a matrix in NumPy's layout as a strip, and back. Unless `columns` is NULL,
+ * it lists the strip's columns. */
+INLINE void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns, ptrdiff_t first, double *strip) {
     for (ptrdiff_t j = 0; j < n; j++) {
         num z = zero();
         UNROLL for (int lane = 0; lane < LANES; lane++) if (first + lane < rows)
-            nload_lane(&z, lane, matrix + ((first + lane) * n + j) * PARTS, 1);
+            nload_lane(&z, lane, matrix + ((first + lane) * n + (columns ? columns[j] : j)) * PARTS, 1);
         packed_store(strip, j, z);
     }
 }
 
-static void unpack_strip(double *matrix, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t first, const double *strip) {
-    for (ptrdiff_t j = 0; j < n; j++)
-        for (int lane = 0; lane < smaller(LANES, rows - first); lane++)
-            nstore_lane(matrix + ((first + lane) * n + j) * PARTS, 1, packed_load(strip, j), lane);
+static void unpack_strip(double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns, ptrdiff_t first, const double *strip) {
+    for (int lane = 0; lane < smaller(LANES, rows - first); lane++)
+        for (ptrdiff_t j = 0; j < n; j++)
+            nstore_lane(matrix + ((first + lane) * n + columns[j]) * PARTS, 1, nsplat(strip + j * PARTS * LANES + lane, LANES), 0);
 }
 
 INLINE void apply_pending(const hsvd_jlq *q, ptrdiff_t first, int side, ptrdiff_t pending) {
@@ -90,11 +93,12 @@ INLINE vec entry_noise(uncertainty u, vec column_size) {
     return vmin(vmax(scale_by(u.mantissa * column_size, u.exponent), splat(0x1p-1074)), splat(0x1p1020));
 }
 
-/* The rows that are nonzero, yet wholly within their uncertainty. */
+/* The rows that are nonzero, yet wholly within their uncertainty. Only cancellation makes noise: what remains
+ * of a sparse row can be tiny and exact. */
 static mask noise_rows(const hsvd_jlq *q, ptrdiff_t first) {
     vec unit = load(q->unit + first), input_norm = load(q->input_norm + first);
     vec norm = vsqrt(load(q->squares + first));
-    mask suspect = less(splat(0), norm) & at_most(norm * unit, q->tolerance * input_norm);
+    mask suspect = less(splat(0), norm) & at_most(norm * unit, q->tolerance * vmin(input_norm, load(q->subtracted + first)));
     if (!any(suspect))
         return suspect;
     uncertainty u = uncertainty_of(q, input_norm, unit, 0);
@@ -150,7 +154,7 @@ static void grow_column_sizes(hsvd_jlq *q, ptrdiff_t first, int which) {
 
 /* Takes in one strip of g, whose row norms are below ROW_SIZE. Strips share the sizes, so this is serial. */
 static void jlq_load(hsvd_jlq *q, const double *g, ptrdiff_t first) {
-    pack_strip(g, q->m, q->n, first, strip_of(q, first));
+    pack_strip(g, q->m, q->n, NULL, first, strip_of(q, first));
     grow_column_sizes(q, first, 0);
     store(q->unit + first, splat(ROW_SIZE));
     store(q->input_norm + first, splat(0));
@@ -184,49 +188,59 @@ static void jlq_products(const hsvd_jlq *q, ptrdiff_t first) {
     }
 }
 
-/* y += f x over live[first .. last), and then y next* over the same columns. */
-INLINE num update_and_dot(double *strip, const int32_t *live, ptrdiff_t first, ptrdiff_t last, num f, const double *x,
-                          const double *next, ptrdiff_t ld) {
-    num sum[2] = {0};
-    for (ptrdiff_t i = first; i < last; i += 2)
-        UNROLL for (int k = 0; k < 2; k++) if (i + k < last) {
-            int32_t j = live[i + k];
-            num y = nmadd(f, nsplat(x + j, ld), packed_load(strip, j));
-            packed_store(strip, j, y);
-            sum[k] = nmadd(y, nconj(nsplat(next + j, ld)), sum[k]);
-        }
-    return nadd(sum[0], sum[1]);
+/* After the last step: scales each pivot row so that its dominant part has length 1, and lays it out in the
+ * order of `live`. There the columns that outlive a step lie together, with its pivot column next to them. */
+static void jlq_finish(const hsvd_jlq *q) {
+    for (ptrdiff_t k = 0; k < q->rank; k++) {
+        double *x = pivot_row(q, k);
+        for (ptrdiff_t i = 0; i < q->n; i++)
+            nstore_lane(q->unit_row + i, q->ld, nscale(splat(q->steps[k].inverse), nsplat(x + q->live[i], q->ld)), 0);
+        memcpy(x, q->unit_row, (size_t)(PARTS * q->ld) * sizeof *x);
+    }
 }
 
-/* Undoes the steps, last first, on LANES rows of z from `first` on. z has n columns in NumPy's layout, and
- * `strip` is scratch. Each pivot row must have been multiplied by its step's `inverse`. */
+/* y += f x over the columns [first, last), and then y next* over the same. */
+INLINE num update_and_dot(double *strip, ptrdiff_t first, ptrdiff_t last, num f, const double *x, const double *next, ptrdiff_t ld) {
+    num sum[4] = {0};
+    for (ptrdiff_t j = first; j < last; j += 4)
+        UNROLL for (int k = 0; k < 4; k++) if (j + k < last) {
+            num y = nmadd(f, nsplat(x + j + k, ld), packed_load(strip, j + k));
+            packed_store(strip, j + k, y);
+            sum[k] = nmadd(y, nconj(nsplat(next + j + k, ld)), sum[k]);
+        }
+    return nadd(nadd(sum[0], sum[1]), nadd(sum[2], sum[3]));
+}
+
+/* After jlq_finish: undoes the steps, last first, on LANES rows of z from `first` on. z has n columns in
+ * NumPy's layout, and `strip` is scratch. */
 static void jlq_undo(const hsvd_jlq *q, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip) {
     if (q->rank == 0)
         return;
-    pack_strip(z, rows, q->n, first, strip);
+    pack_strip(z, rows, q->n, q->live, first, strip);
     const ptrdiff_t ld = q->ld;
     const double *x = pivot_row(q, q->rank - 1);
-    num dot[2] = {update_and_dot(strip, q->live, q->low, q->positive, zero(), x, x, ld),
-                  update_and_dot(strip, q->live, q->positive, q->high, zero(), x, x, ld)};
+    num dot[2] = {update_and_dot(strip, q->low, q->positive, zero(), x, x, ld),
+                  update_and_dot(strip, q->positive, q->high, zero(), x, x, ld)};
 
     for (ptrdiff_t k = q->rank - 1; k >= 0; k--) {
         const hsvd_jlq_step step = q->steps[k];
         const int dominant = step.sign > 0 ? PLUS : MINUS;
+        const ptrdiff_t p = dominant == PLUS ? step.low - 1 : step.high;
         const double *next = pivot_row(q, larger(k - 1, 0));
         x = pivot_row(q, k);
-        num head = nsplat(x + step.column, ld);
+        num head = nsplat(x + p, ld);
         polar pivot = polar_form(head);
 
         /* The hyperbolic rotation in its mixed form, and then the reflector. */
-        num along = ndiv(nadd(packed_load(strip, step.column), dot[!dominant]), splat(step.sech)), f[2];
+        num along = ndiv(nadd(packed_load(strip, p), dot[!dominant]), splat(step.sech)), f[2];
         f[!dominant] = nsub(along, ndiv(dot[!dominant], splat(1 + step.sech)));
         f[dominant] = nsub(along, ndiv(dot[dominant], 1 + pivot.modulus));
         num restored = combine(head, along, nneg(pivot.phase), dot[dominant]);
-        packed_store(strip, step.column, restored);
+        packed_store(strip, p, restored);
 
-        dot[PLUS] = update_and_dot(strip, q->live, step.low, q->positive, f[PLUS], x, next, ld);
-        dot[MINUS] = update_and_dot(strip, q->live, q->positive, step.high, f[MINUS], x, next, ld);
-        dot[dominant] = nmadd(restored, nconj(nsplat(next + step.column, ld)), dot[dominant]);
+        dot[PLUS] = update_and_dot(strip, step.low, q->positive, f[PLUS], x, next, ld);
+        dot[MINUS] = update_and_dot(strip, q->positive, step.high, f[MINUS], x, next, ld);
+        dot[dominant] = nmadd(restored, nconj(nsplat(next + p, ld)), dot[dominant]);
     }
-    unpack_strip(z, rows, q->n, first, strip);
+    unpack_strip(z, rows, q->n, q->live, first, strip);
 }

@@ -46,6 +46,7 @@ typedef struct {
     void (*jlq_load)(hsvd_jlq *, const double *g, ptrdiff_t first);
     void (*jlq_refresh)(const hsvd_jlq *, ptrdiff_t first);
     void (*jlq_products)(const hsvd_jlq *, ptrdiff_t first);
+    void (*jlq_finish)(const hsvd_jlq *);
     void (*jlq_undo)(const hsvd_jlq *, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip);
 
     /* jlq_pivots.c */
@@ -60,6 +61,12 @@ typedef struct {
     /* sweeps.c */
     ptrdiff_t (*sweeper_size)(ptrdiff_t rows, ptrdiff_t n, ptrdiff_t extra, bool across);
     ptrdiff_t (*sweep_rounds)(double *w, double *uh, const double *j, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t extra, ptrdiff_t first, ptrdiff_t last, double *work);
+
+    /* tridiagonal.c */
+    ptrdiff_t (*tridiagonal_size)(ptrdiff_t n);
+    void (*tridiagonal_load)(const double *a, ptrdiff_t n, double *work);
+    void (*tridiagonal_step)(double *work, ptrdiff_t n, ptrdiff_t k);
+    void (*tridiagonal_store)(double *out, ptrdiff_t n, double *work);
 
     /* small.c */
     ptrdiff_t (*small_scratch)(const hsvd_stack *);

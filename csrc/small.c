@@ -1,4 +1,4 @@
-/* The whole HSVD of a group of small matrices: load, QR if tall, sweep, vet, store.
+/* The whole HSVD of a group of small matrices: load, QR if tall, warm start, sweep, vet, store.
  * A group is LANES matrices across the lanes, or one along them: see sweeps.c. */
 #include <string.h>
 
@@ -8,14 +8,18 @@
 /* Gaussian matrices take 5 to 10 sweeps, and each 16 decades of column grading add about one. */
 #define MOST_SWEEPS 40
 
+/* The noise of a row into which any other may have been mixed: above every square. */
+#define MIXED 0x1p1020
+
 INLINE ptrdiff_t extra_of(const hsvd_stack *b) { return b->u || b->m > b->n ? b->m : 0; }
 INLINE double *left_part(const sweeper *z, ptrdiff_t i) { return row_of(z, i) + z->width * PARTS * LANES; }
 
-/* Doubles of scratch for one group. Beyond the sweeper: the column norms, and a few numbers a row. */
+/* Doubles of scratch for one group. Beyond the sweeper: the column norms, and a few numbers a row,
+ * and the room for a warm start. */
 static ptrdiff_t small_scratch(const hsvd_stack *b) {
     ptrdiff_t k = smaller(b->m, b->n);
     return sweeper_size(k, b->n, extra_of(b), b->across) + whole_vectors(b->n * cell_size(b->across)) +
-           whole_vectors(4 * k);
+           whole_vectors(4 * k) + (b->across ? 0 : tridiagonal_size(k));
 }
 
 INLINE void set_entry(double *row, ptrdiff_t column, num z, bool across) {
@@ -79,8 +83,9 @@ INLINE void orthogonalise(const sweeper *z, bool across) {
     }
 }
 
-/* The squared norms of W's columns, and the first noise of its rows. QR keeps no row apart from the others. */
-INLINE void survey(const hsvd_stack *b, const sweeper *z, double *columns, bool ungraded[LANES], bool across) {
+/* The squared norms of W's columns, and the first noise of its rows. QR keeps no row apart from the others.
+ * Returns whether the rows of the first matrix are balanced. */
+INLINE bool survey(const hsvd_stack *b, const sweeper *z, double *columns, bool ungraded[LANES], bool across) {
     const ptrdiff_t size = cell_size(across);
     vec least[2] = {splat(INFINITY), splat(INFINITY)}, greatest[2] = {0};
     for (ptrdiff_t i = 0; i < z->rows; i++) {
@@ -90,13 +95,25 @@ INLINE void survey(const hsvd_stack *b, const sweeper *z, double *columns, bool 
             sum += square, store(columns + k * LANES, load(columns + k * LANES) + square);
         }
         sum = total(sum, across);
-        set_cell(z->noise, i, b->m > b->n ? splat(0x1p1020) : sum, across);
+        set_cell(z->noise, i, b->m > b->n ? splat(MIXED) : sum, across);
         least[0] = vmin(least[0], sum), greatest[0] = vmax(greatest[0], sum);
     }
     for (ptrdiff_t j = 0; j < b->n; j++)
         least[1] = vmin(least[1], cell(columns, j, across)), greatest[1] = vmax(greatest[1], cell(columns, j, across));
     for (int lane = 0; lane < size; lane++)
         ungraded[lane] = hsvd_balanced(least[0][lane], greatest[0][lane]) && hsvd_balanced(least[1][lane], greatest[1][lane]);
+    return hsvd_balanced(least[0][0], greatest[0][0]);
+}
+
+/* Turns W and U* to the eigenvectors of W J W*, which leaves the sweeps little to do. It mixes all rows. */
+static void warm_start(const sweeper *z, double *work) {
+    const vec scale = scale_by(splat(1), splat(-2 * HSVD_JACOBI_EXPONENT));
+    for (ptrdiff_t i = 0; i < z->rows; i++) {
+        for (ptrdiff_t j = 0; j <= i; j++)
+            set_element(tridiagonal_row(work, z->rows, i), j, nscale(scale, inner_product(row_of(z, i), row_of(z, j), z->j, z->width, false)));
+        z->noise[i] = MIXED;
+    }
+    to_eigenbasis(work, z->rows, (passengers){z->w, z->length * PARTS * LANES, z->span});
 }
 
 /* Rounding has moved w_i by ε times the rows mixed into it, and also by ε times each column's norm, of which
@@ -160,7 +177,9 @@ INLINE void solve_group(const hsvd_stack *b, ptrdiff_t first, double *scratch, b
     if (b->m > b->n)
         orthogonalise(&z, across);
     bool ungraded[LANES];
-    survey(b, &z, columns, ungraded, across);
+    const bool even_rows = survey(b, &z, columns, ungraded, across);
+    if (!across && (even_rows || b->m > b->n)) /* graded rows keep their digits only if they are kept apart */
+        warm_start(&z, columns + z.width * LANES + whole_vectors(4 * k));
 
     vec sweeps = splat(0), rotations = splat(0);
     mask active = every_lane_if(true);

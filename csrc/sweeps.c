@@ -154,7 +154,7 @@ static sweeper place_sweeper(double *at, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t 
 
 /* Where entry `column` of a row of nums lies, for the matrix in `lane`. */
 INLINE ptrdiff_t entry_offset(ptrdiff_t column, int lane, bool across) {
-    return across ? column * PARTS * LANES + lane : column / LANES * PARTS * LANES + column % LANES;
+    return across ? column * PARTS * LANES + lane : offset_along(column);
 }
 
 /* The rounds [first, last) of a sweep over one large matrix, whose state lives in `work` between calls. With

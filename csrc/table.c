@@ -7,6 +7,7 @@
 #include "jlq_strips.c"
 #include "jlq_pivots.c"
 #include "sweeps.c"
+#include "tridiagonal.c"
 #include "small.c"
 #include "coupling.c"
 #include "bunch_parlett.c"
@@ -29,6 +30,7 @@ const hsvd_kernels TABLE = {
     .jlq_load = jlq_load,
     .jlq_refresh = jlq_refresh,
     .jlq_products = jlq_products,
+    .jlq_finish = jlq_finish,
     .jlq_undo = jlq_undo,
     .jlq_best_row = jlq_best_row,
     .jlq_examine = jlq_examine,
@@ -39,6 +41,10 @@ const hsvd_kernels TABLE = {
     .jlq_rotate = jlq_rotate,
     .sweeper_size = sweeper_size,
     .sweep_rounds = sweep_rounds,
+    .tridiagonal_size = tridiagonal_size,
+    .tridiagonal_load = tridiagonal_load,
+    .tridiagonal_step = tridiagonal_step,
+    .tridiagonal_store = tridiagonal_store,
     .small_scratch = small_scratch,
     .small_group = small_group,
     .find_couplings = find_couplings,

@@ -22,6 +22,9 @@ HEADROOM = 80 << 20
 DRIVER_SLOWDOWN = 6
 DRIVER_COPIES = 4
 
+# Rows of a product that still run at full speed, and whose transpose stays in the cache.
+BLOCK = 256
+
 
 def _require_memory(size: int) -> None:
     """Maps and releases untouched pages, which costs a few microseconds."""
@@ -64,15 +67,19 @@ def product(A: Array, B: Array) -> Array:
     return _call(lambda: A @ B, _cost(A) * B.shape[-1], size)
 
 
-def outer(X: Array) -> Array:
-    """X X*, exactly Hermitian. Real products of its parts take half the work of a complex one."""
-    if X.dtype.kind != "c":
-        return product(X, X.T)
-    parts = X.view(np.float64)
-    cross = product(np.ascontiguousarray(X.imag), np.ascontiguousarray(X.real).T)
-    result = product(parts, parts.T).astype(X.dtype)
-    result.imag = cross - cross.T
-    return result
+def outer(X: Array, J: Array | None = None) -> Array:
+    """X J X*, exactly Hermitian. Only the blocks up to the diagonal are multiplied."""
+    if J is None and X.dtype.kind != "c":
+        return product(X, X.T)  # NumPy knows this case
+    m = len(X)
+    right = (X.conj() if J is None else X.conj() * J).T
+    out = np.empty((m, m), X.dtype)
+    for start in range(0, m, BLOCK):
+        stop = min(start + BLOCK, m)
+        rows = product(X[start:stop], right[:, :stop])
+        out[start:stop, :start], out[:start, start:stop] = rows[:, :start], rows[:, :start].conj().T
+        out[start:stop, start:stop] = (rows[:, start:] + rows[:, start:].conj().T) / 2
+    return out
 
 
 def eigh(A: Array) -> tuple[Array, Array]:

@@ -52,7 +52,6 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct hsvd_jlq_step:
         ptrdiff_t column
-        double sign, inverse
 
     ctypedef struct hsvd_jlq_candidate:
         ptrdiff_t row, rival
@@ -71,6 +70,7 @@ cdef extern from "kernels.h" nogil:
         double *squares
         double *j_squares
         double *input_norm
+        double *subtracted
         int64_t *row_at
         double *sign
         double *sizes[2]
@@ -134,6 +134,7 @@ cdef extern from "kernels.h" nogil:
         void jlq_load(hsvd_jlq *, const double *, ptrdiff_t) nogil
         void jlq_refresh(const hsvd_jlq *, ptrdiff_t) nogil
         void jlq_products(const hsvd_jlq *, ptrdiff_t) nogil
+        void jlq_finish(const hsvd_jlq *) nogil
         void jlq_undo(const hsvd_jlq *, double *, ptrdiff_t, ptrdiff_t, double *) nogil
         ptrdiff_t jlq_best_row(const hsvd_jlq *) nogil
         c_bool jlq_examine(hsvd_jlq *, ptrdiff_t) nogil
@@ -148,6 +149,10 @@ cdef extern from "kernels.h" nogil:
             double *, double *, const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t,
             double *
         ) nogil
+        ptrdiff_t tridiagonal_size(ptrdiff_t) nogil
+        void tridiagonal_load(const double *, ptrdiff_t, double *) nogil
+        void tridiagonal_step(double *, ptrdiff_t, ptrdiff_t) nogil
+        void tridiagonal_store(double *, ptrdiff_t, double *) nogil
         ptrdiff_t small_scratch(const hsvd_stack *) nogil
         void small_group(const hsvd_stack *, ptrdiff_t, double *) nogil
 

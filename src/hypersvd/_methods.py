@@ -7,18 +7,18 @@ from hypersvd._kogbetliantz.options import Kogbetliantz
 
 Method = Literal["auto", "jacobi", "kogbetliantz"] | Kogbetliantz
 
-# Pointwise sweeps beat matrix products up to this many entries in the rows of W and U* together, and at
-# most up to this order.
-POINTWISE_ENTRIES = 12_000
-POINTWISE_ORDER = 80
+# The sizes are counts of entries in the rows of W and U* together: min(m, n) (m + n).
 
-# One matrix a lane beats one matrix at a time up to this many entries, in a stack of at least so many.
-ACROSS_ENTRIES = 1_200
+# One matrix a lane beats one matrix at a time up to this size, in a stack of at least so many.
+ACROSS_ENTRIES = 600
 ACROSS_COUNT = 4
+
+# Pointwise sweeps beat matrix products up to this size.
+POINTWISE_ENTRIES = 60_000
 
 
 class Path(Enum):
-    """The three forms of implicit Jacobi."""
+    """The forms of implicit Jacobi."""
 
     ACROSS_LANES = auto()
     ALONG_ROWS = auto()
@@ -39,8 +39,7 @@ def resolve(method: Method) -> Kogbetliantz | None:
 
 def choose_path(count: int, m: int, n: int) -> Path:
     """The fastest form of Jacobi for `count` matrices of m×n."""
-    order = min(m, n)
-    entries = order * (m + n)
+    entries = min(m, n) * (m + n)
     if count >= ACROSS_COUNT and entries <= ACROSS_ENTRIES:
         return Path.ACROSS_LANES
-    return Path.ALONG_ROWS if entries <= POINTWISE_ENTRIES and order <= POINTWISE_ORDER else Path.PRODUCTS
+    return Path.ALONG_ROWS if entries <= POINTWISE_ENTRIES else Path.PRODUCTS

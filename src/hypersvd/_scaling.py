@@ -40,3 +40,10 @@ def squares(A: Array) -> Array:
     """|A|², entry by entry."""
     result: Array = A.real**2 + A.imag**2 if A.dtype.kind == "c" else A * A
     return result
+
+
+def row_squares(A: Array) -> Array:
+    """The squared norms of the rows of a contiguous matrix."""
+    parts = A.view(np.float64)
+    result: Array = np.einsum("ij,ij->i", parts, parts)
+    return result

@@ -4,7 +4,7 @@ import numpy as np
 
 from hypersvd import _rules
 from hypersvd._errors import ConvergenceError, in_slice, no_hsvd
-from hypersvd._jacobi import large, pointwise
+from hypersvd._jacobi import large, small
 from hypersvd._kogbetliantz import algorithm
 from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._methods import Path, choose_path
@@ -12,7 +12,7 @@ from hypersvd._progress import Reporter
 from hypersvd._reduction.square import Reduced
 from hypersvd._scaling import scale_in_place
 from hypersvd._threads import serial_blas
-from hypersvd._types import Array, Factors, Info, Problem, Want
+from hypersvd._types import Array, Factors, Info, Problem, Want, allocate
 
 
 def solve(problem: Problem, method: Kogbetliantz | None, want: Want, report: Reporter) -> Factors:
@@ -27,10 +27,10 @@ def solve(problem: Problem, method: Kogbetliantz | None, want: Want, report: Rep
     path = choose_path(count, m, n)
     out, left = None, list(range(count if count < 2 else 0))
     if direct and path is not Path.PRODUCTS:
-        out, left = _sweep_stack(G, J, problem.reduced, path, want, report.part(0, 0.9))
+        out, left = small.solve(G, J, problem.reduced, path, want, report.part(0, 0.9))
         direct, report = False, report.part(0.9 if count > 1 else 0, 1)
     elif count > 1:
-        out, left = _allocate(G, want, Info("kogbetliantz" if method else "jacobi")), list(range(count))
+        out, left = allocate(G, want, Info("kogbetliantz" if method else "jacobi")), list(range(count))
 
     for done, i in enumerate(left):
         part = report.part(done / len(left), (done + 1) / len(left))
@@ -45,22 +45,9 @@ def solve(problem: Problem, method: Kogbetliantz | None, want: Want, report: Rep
     return out
 
 
-def _allocate(G: Array, want: Want, info: Info) -> Factors:
-    count, m, n = G.shape
-    k = min(m, n)
-    left, right = (m, n) if want == Want.FULL else (k, k)
-    return Factors(
-        np.empty((count, m, left), G.dtype) if want >= Want.LEFT else None,
-        np.empty((count, k)),
-        np.empty((count, right, n), G.dtype) if want >= Want.THIN else None,
-        np.empty((count, right), np.int64),
-        info,
-    )
-
-
 def _empty(problem: Problem, want: Want, info: Info) -> Factors:
     """With no rows or no columns there are no values, and a full basis is a permutation."""
-    out = _allocate(problem.G, want, info)
+    out = allocate(problem.G, want, info)
     if want == Want.FULL and out.U is not None and out.Vinv is not None and len(out.s):
         order = np.argsort(-problem.J, kind="stable")
         out.U[...], out.Vinv[...] = np.eye(out.U.shape[1]), np.eye(out.Vinv.shape[1])[order]
@@ -79,19 +66,6 @@ def _insert(out: Factors | None, i: int, one: Factors) -> Factors:
     name = "kogbetliantz" if "kogbetliantz" in (out.info.method, one.info.method) else "jacobi"
     a, b = out.info, one.info
     return out._replace(info=Info(name, max(a.cycles, b.cycles), max(a.multisteps, b.multisteps), max(a.steps, b.steps)))
-
-
-def _sweep_stack(
-    G: Array, J: Array, reduced: bool, path: Path, want: Want, report: Reporter
-) -> tuple[Factors, list[int]]:
-    """One compiled call for small matrices. Also returns the slices that it could not finish."""
-    U, s, Vinv, signs, _ = _allocate(G, want, _JACOBI)
-    left, sweeps, steps = pointwise.solve_stack(G, J, U, s, Vinv, signs, reduced, path is Path.ACROSS_LANES, report)
-    rounds = (s.shape[1] - 1) | 1
-    return Factors(U, s, Vinv, signs, Info("jacobi", float(sweeps), sweeps * rounds, steps)), left
-
-
-_JACOBI = Info("jacobi")
 
 
 def _solve_one(
@@ -135,7 +109,7 @@ def _iterate(R: Array, J: Array, method: Kogbetliantz | None, want: Want, report
         if path is Path.PRODUCTS:
             factors = large.solve(R, J, True, want, report)
         else:
-            (U, s, Vinv, signs, info), left = _sweep_stack(R[None], J[None], True, path, want, report)
+            (U, s, Vinv, signs, info), left = small.solve(R[None], J[None], True, path, want, report)
             first = (None if U is None else U[0], s[0], None if Vinv is None else Vinv[0])
             factors = None if left else Factors(*first, signs[0].astype(float), info)
         if factors is not None and factors.signs.sum() == J.sum():

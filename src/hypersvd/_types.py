@@ -3,6 +3,7 @@
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -56,3 +57,17 @@ class Factors(NamedTuple):
     Vinv: Array | None
     signs: Array
     info: Info
+
+
+def allocate(G: Array, want: Want, info: Info) -> Factors:
+    """Room for the factors of a stack."""
+    count, m, n = G.shape
+    k = min(m, n)
+    left, right = (m, n) if want == Want.FULL else (k, k)
+    return Factors(
+        np.empty((count, m, left), G.dtype) if want >= Want.LEFT else None,
+        np.empty((count, k)),
+        np.empty((count, right, n), G.dtype) if want >= Want.THIN else None,
+        np.empty((count, right), np.int64),
+        info,
+    )

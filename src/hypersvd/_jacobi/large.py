@@ -7,7 +7,7 @@ import numpy as np
 from hypersvd import _blas, _rules
 from hypersvd._jacobi.products import Rows
 from hypersvd._progress import Reporter
-from hypersvd._scaling import exponent_of, scale_in_place, squares
+from hypersvd._scaling import exponent_of, row_squares, scale_in_place, scaled, squares
 from hypersvd._types import Array, Factors, Want
 
 
@@ -17,8 +17,8 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
     A `reduced` G is known to have full rank, and to be well-conditioned but for the scaling of its columns.
     """
     m, n = G.shape
-    order, exponent = np.argsort(-J, kind="stable"), _rules.JACOBI_EXPONENT - exponent_of(G)
-    W = scale_in_place(G.take(order, axis=1), exponent)
+    exponent = _rules.JACOBI_EXPONENT - exponent_of(G)
+    W = scaled(G, exponent)
     columns, by_row = _profile(W)
     if m >= n and columns.min() < _rules.SHORTEST_ROW**2:
         return None
@@ -29,9 +29,9 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
     if m > n:
         Q, W = _blas.qr(W)
         W = np.ascontiguousarray(W)
-    ungraded = _rules.balanced(columns) and _rules.balanced(_row_squares(W))
+    ungraded = _rules.balanced(columns) and _rules.balanced(row_squares(W))
     decades = math.log10(columns.max()) / 2 - math.log10(max(columns.min(), _rules.SHORTEST_ROW**2)) / 2
-    rows = Rows(W, int(np.count_nonzero(J > 0)), vectors=want >= Want.LEFT)
+    rows = Rows(W, J, vectors=want >= Want.LEFT)
     del W
     if not rows.converge(decades, report) or not _rules.usable(rows.norms, rows.diagonal):
         return None
@@ -48,14 +48,8 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
     U = None if rows.Uh is None else rows.Uh.conj().T
     if U is not None and Q is not None:
         U = _blas.product(Q, U)
-    Vinv = rows.W.take(np.argsort(order), axis=1) if want >= Want.THIN else None
+    Vinv = rows.W if want >= Want.THIN else None
     return Factors(U, scale_in_place(s, -exponent), Vinv, np.sign(rows.diagonal), rows.info())
-
-
-def _row_squares(W: Array) -> Array:
-    parts = W.view(np.float64)
-    result: Array = np.einsum("ij,ij->i", parts, parts)
-    return result
 
 
 def _profile(W: Array) -> tuple[Array, Array]:

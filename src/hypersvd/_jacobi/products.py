@@ -8,9 +8,10 @@ import numpy as np
 
 from hypersvd import _blas
 from hypersvd._jacobi import coupling, pointwise
+from hypersvd._jacobi.eigenpairs import eigenpairs
 from hypersvd._progress import Reporter, nearing
 from hypersvd._rules import SHORTEST_ROW, orthogonality_tolerance
-from hypersvd._scaling import EPSILON
+from hypersvd._scaling import EPSILON, row_squares
 from hypersvd._types import Array, Info
 
 # A pass resolves about five decades of values, or at the least three. These are for the final corrections.
@@ -19,31 +20,44 @@ DECADES_PER_PASS = 3
 
 MOST_SWEEPS = 30
 
+# Up to this fraction of the rows, it pays to gather those that need work and leave the rest alone.
+MOST_ROWS_APART = 0.6
+
 # Each step squares the defect of a nearly unitary matrix, which starts below 1/64.
 MOST_NEWTON_STEPS = 5
 
 
 class Rows:
-    """W = Uh G, for a G with no more rows than columns and its `positive` + columns first.
+    """W = Uh G, for a G with no more rows than columns.
 
     Uh is None if only values are wanted. After `converge`, `norms` and `diagonal` describe the final W.
     """
 
-    def __init__(self, G: Array, positive: int, vectors: bool) -> None:
-        self.W, self.positive, self.vectors = G, positive, vectors
+    def __init__(self, G: Array, J: Array, vectors: bool) -> None:
+        self.W, self.J, self.vectors = G, J, vectors
         self.Uh: Array | None = None
         self.norms = self.diagonal = np.empty(0)
         self.passes = self.steps = 0
 
     def converge(self, decades: float, report: Reporter) -> bool:
         """Iterates on a G whose values span about so many decades. Returns whether it converged."""
-        typical = 2 + decades / 5
-        self._start()
+        Uh = np.ascontiguousarray(eigenpairs(_blas.outer(self.W, self.J))[1].conj().T)
+        self.W, self.Uh = _blas.product(Uh, self.W), Uh if self.vectors else None
+        del Uh
+        self._count(len(self.W))
+
+        A, tolerance = _blas.outer(self.W, self.J), orthogonality_tolerance(len(self.J))
         for _ in range(SPARE_PASSES + int(decades / DECADES_PER_PASS)):
-            off = self._pass()
-            if off is None:
+            self._measure(A)
+            by_value = np.argsort(self.diagonal)
+            norms = np.maximum(self.norms, SHORTEST_ROW)
+            worst, drift, reach = coupling.find_couplings(A, norms, tolerance, np.argsort(by_value))
+            report(nearing(self.passes, 2 + decades / 5), self.passes, float(worst.max()))
+            active = np.flatnonzero(worst > tolerance)
+            if len(active) == 0 or (not self.vectors and np.all(drift <= EPSILON * abs(self.diagonal))):
                 return True
-            report(nearing(self.passes, typical), self.passes, off)
+            A = self._pass(A, active, _clusters(by_value, reach))
+            self._count(len(active))
         return self._sweep_until_done(report)
 
     def info(self) -> Info:
@@ -52,45 +66,31 @@ class Rows:
     def _count(self, rows: int) -> None:
         self.passes, self.steps = self.passes + 1, self.steps + rows * (rows - 1) // 2
 
-    def _gram(self) -> Array:
-        """A = W J W*, and with it the norms of the rows."""
-        plus, minus = _blas.outer(self.W[:, : self.positive]), _blas.outer(self.W[:, self.positive :])
-        self.norms = np.sqrt(plus.diagonal().real + minus.diagonal().real)
-        plus -= minus
-        self.diagonal = plus.diagonal().real.copy()
-        return plus
+    def _measure(self, A: Array) -> None:
+        self.norms, self.diagonal = np.sqrt(row_squares(self.W)), A.diagonal().real.copy()
 
-    def _start(self) -> None:
-        Uh = np.ascontiguousarray(_blas.eigh(self._gram())[1].conj().T)
-        self.W, self.Uh = _blas.product(Uh, self.W), Uh if self.vectors else None
-        self._count(len(Uh))
-
-    def _pass(self) -> float | None:
-        """Returns the worst coupling that it found, or None if there was nothing left to do."""
-        A = self._gram()
-        norms, tolerance = np.maximum(self.norms, SHORTEST_ROW), orthogonality_tolerance(self.W.shape[1])
-        by_value = np.argsort(self.diagonal)
-        worst, drift, reach = coupling.find_couplings(A, norms, tolerance, np.argsort(by_value))
-        active = np.flatnonzero(worst > tolerance)
-        if len(active) == 0 or (not self.vectors and np.all(drift <= EPSILON * abs(self.diagonal))):
-            return None
-
-        clusters = _clusters(by_value, reach)
+    def _pass(self, A: Array, active: Array, clusters: list[Array]) -> Array:
+        """Transforms the `active` rows and the clusters. Returns the new A, whose entries all come from W."""
         for members in clusters:
             self._solve_clusters(A, members)
-        if len(active) > 0.75 * len(A):
+        changed = np.unique(np.concatenate([active, *(members.ravel() for members in clusters)]))
+        if len(changed) > MOST_ROWS_APART * len(A):
             self._correct(A, slice(None))
-        else:
-            self._correct(A[np.ix_(active, active)], active)
-        self._count(len(active))
-        return float(worst.max())
+            return _blas.outer(self.W, self.J)
+
+        block = np.ix_(changed, changed)
+        self._correct(A[block], changed)
+        rows = _blas.product(self.W[changed].conj() * self.J, self.W.T)
+        A[changed], A[:, changed] = rows.conj(), rows.T
+        A[block] = (rows[:, changed].conj() + rows[:, changed].T) / 2
+        return A
 
     def _solve_clusters(self, A: Array, members: Array) -> None:
         """Diagonalises the blocks of A on clusters of one size, each a row of `members`."""
         block_of = members[:, :, None], members[:, None, :]
         centres = self.diagonal[members].mean(axis=1)[:, None]
         identity = np.eye(members.shape[1])
-        values, vectors = _blas.eigh(A[block_of] - centres[:, :, None] * identity)
+        values, vectors = eigenpairs(A[block_of] - centres[:, :, None] * identity)
         Zh = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
         for X in (self.W, self.Uh, A):
             if X is not None:
@@ -107,11 +107,10 @@ class Rows:
 
     def _sweep_until_done(self, report: Reporter) -> bool:
         """The fallback. Pointwise sweeps are far slower, but nothing is known on which they fail."""
-        J = np.where(np.arange(self.W.shape[1]) < self.positive, 1.0, -1.0)
         for _ in range(MOST_SWEEPS):
-            rotations = pointwise.sweep(self.W, self.Uh, J)
+            rotations = pointwise.sweep(self.W, self.Uh, self.J)
             if rotations == 0:
-                self._gram()
+                self._measure(_blas.outer(self.W, self.J))
                 return True
             self.passes, self.steps = self.passes + 1, self.steps + rotations
             report(1, self.passes)
@@ -132,16 +131,17 @@ def _exp_minus_identity(E: Array, norm: float) -> Array | None:
         return None
     E -= E.conj().T  # rounding errors in A, divided by a small gap, are not small
     E *= 0.5 * min(1, 0.5 / norm)
-    if norm**2 <= EPSILON:
+    # For X = E, and then for X = E² / 2, no entry of the defect exceeds the largest squared norm of X's rows.
+    if row_squares(E).max() <= EPSILON:
         return E
-    square = _blas.outer(E)  # -E²
-    defect = float(abs(square).sum(axis=1).max()) ** 2 / 4
-    square *= 0.5
-    E -= square
+    half_square = _blas.outer(E)
+    half_square *= -0.5
+    E += half_square
+    defect = row_squares(half_square).max()
     for _ in range(MOST_NEWTON_STEPS):
         if defect <= EPSILON:
             break
         excess = _blas.outer(E) + E + E.conj().T
         E -= 0.5 * (excess + _blas.product(excess, E))
-        defect *= defect
+        defect = row_squares(excess).max()
     return E

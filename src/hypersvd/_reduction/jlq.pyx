@@ -51,9 +51,9 @@ cdef class JLQ:
         q.strips = reserve(working, height * n * self.parts)
         q.multipliers = reserve(working, 2 * HSVD_PANEL * height * self.parts)
         q.products = reserve(working, 2 * height * self.parts)
-        q.unit = reserve(working, 5 * height)
+        q.unit = reserve(working, 6 * height)
         q.squares, q.j_squares, q.input_norm = q.unit + height, q.unit + 2 * height, q.unit + 3 * height
-        q.row_at = <int64_t *>(q.unit + 4 * height)
+        q.subtracted, q.row_at = q.unit + 4 * height, <int64_t *>(q.unit + 5 * height)
         q.sign = reserve(working, (3 + self.parts) * q.ld)
         q.sizes[0], q.sizes[1], q.unit_row = q.sign + q.ld, q.sign + 2 * q.ld, q.sign + 3 * q.ld
         q.pivot_rows = reserve(keep, (most + 1) * self.parts * q.ld)
@@ -84,7 +84,8 @@ cdef class JLQ:
             PyErr_CheckSignals()
         q.stale = True
         self.factor(report)
-        self.normalise_pivot_rows()
+        with nogil:
+            self.k.jlq_finish(q)
 
     cdef double remaining(self) noexcept nogil:
         return <double>(self.q.m - self.q.done) * (self.q.high - self.q.low) * self.parts
@@ -171,12 +172,6 @@ cdef class JLQ:
             if steps > self.q.m + 1:  # each step removes or clears a row
                 raise ConvergenceError("The J-LQ factorisation made no progress. This is a fault in hypersvd.")
             report(1 - (self.remaining() / whole) ** 1.5)
-
-    cdef void normalise_pivot_rows(self):
-        cdef ptrdiff_t step, j, width = self.parts * self.q.ld
-        for step in range(self.q.rank):
-            for j in range(width):
-                self.q.pivot_rows[step * width + j] *= self.q.steps[step].inverse
 
     @property
     def isotropic(self):

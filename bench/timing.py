@@ -1,0 +1,44 @@
+"""What the benchmarks share: inputs, and times that are taken in turns, since machines are noisy."""
+
+import time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+
+def gaussian(shape, field=float, seed=0):
+    """A standard normal G, and a J with half of each sign in no order."""
+    rng = np.random.default_rng(seed)
+    G = rng.standard_normal(shape) + (1j * rng.standard_normal(shape) if field is complex else 0)
+    return G, rng.permutation(np.arange(shape[-1]) % 2 * 2 - 1)
+
+
+def graded(shape, rows, columns, field=float, seed=0):
+    """The same, with row and column scales spread over so many decades."""
+    G, J = gaussian(shape, field, seed)
+    rng = np.random.default_rng([seed, 1])
+    return G * 10 ** rng.uniform(-rows, 0, (shape[-2], 1)) * 10 ** rng.uniform(-columns, 0, shape[-1]), J
+
+
+def in_turns(*calls, seconds=2.0, threads=1, least=3):
+    """The median time of each call. They take turns, so that a slow spell of the machine hits them alike."""
+    times = []
+    with threadpool_limits(threads):
+        while len(times) < least or np.sum(times) < seconds:
+            times.append([])
+            for call in calls:
+                if threads > 1:
+                    time.sleep(0.15)  # lets the last call's idle threads stop spinning
+                start = time.perf_counter()
+                call()
+                times[-1].append(time.perf_counter() - start)
+            if threads > 1 and len(times) >= max(least, 7):
+                break
+    return np.median(times, axis=0)
+
+
+def table(header, rows):
+    """Prints a Markdown table, a row at a time."""
+    print(f"\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
+    for row in rows:
+        print("| " + " | ".join(f"{x:.3g}" if isinstance(x, float) else str(x) for x in row) + " |", flush=True)

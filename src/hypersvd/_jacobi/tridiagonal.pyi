@@ -1,0 +1,3 @@
+from hypersvd._types import Array
+
+def tridiagonalise(A: Array) -> tuple[Array, Array, Array]: ...

@@ -1,0 +1,152 @@
+"""Arbitrary shapes and bit patterns through every public function. Each call must end in an answer that is
+verified here, or in a documented error.
+
+    python tests/fuzzing.py FIRST_SEED SECONDS
+"""
+
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+from oracle import EPS, assert_hsvd, times_power_of_two
+
+import hypersvd
+from hypersvd import ConvergenceError, Kogbetliantz, NoHSVDError
+
+SPECIAL = [0.0, -0.0, 1.0, -1.0, 2.0, 5e-324, 2.3e-308, 1e-160, 1e154, 1e300, -1.7e308, 1 + EPS]
+EXPERIMENTAL = [Kogbetliantz.paper(), Kogbetliantz(upsilon=0.8), Kogbetliantz(pivots=2, precondition=False)]
+
+
+def entries(rng, shape, kind):
+    if kind == "bits":
+        A = np.frombuffer(rng.bytes(8 * int(np.prod(shape))), float).reshape(shape)
+        return A if rng.random() < 0.05 else np.where(np.isfinite(A), A, 0)
+    if kind == "special":
+        return rng.choice(rng.choice(SPECIAL, 3), shape) * rng.choice([-1, 1], shape)
+    if kind == "integers":
+        return rng.integers(-1, 2, shape).astype(float)
+    A = rng.standard_normal(shape)
+    if kind == "low rank":
+        rank = rng.integers(0, min(shape) + 1)
+        return A[:, :rank] @ rng.standard_normal((rank, shape[1])) + A * 10 ** rng.uniform(-20, -8)
+    rows, columns = rng.choice([0, 3, 20, 150], 2)
+    return A * 10 ** rng.uniform(-rows, rows, (shape[0], 1)) * 10 ** rng.uniform(-columns, columns, shape[1])
+
+
+def matrix(rng, shape):
+    kind = rng.choice(["bits", "special", "integers", "low rank", "graded"])
+    G = entries(rng, shape, kind)
+    if rng.random() < 0.4:
+        G = np.stack([G, entries(rng, shape, kind)], axis=-1).view(complex)[..., 0]
+    if rng.random() < 0.3:
+        G = np.where(rng.random(shape) < 0.4, G, 0)
+    if rng.random() < 0.2 and G.size:
+        G = G[rng.integers(0, shape[0], shape[0])] if rng.random() < 0.5 else G[:, rng.integers(0, shape[1], shape[1])]
+    return G
+
+
+def shift_of(A):
+    return -np.frexp(max(abs(A.real).max(initial=0), abs(A.imag).max(initial=0)))[1]
+
+
+def assert_spectrum(G, J, values, signs, vectors=None):
+    """Against G J G* in plain double, which is right relative to the norm of G."""
+    shift = shift_of(G)
+    A, s = times_power_of_two(G, shift), np.ldexp(values, shift)
+    H, allowed = A * J @ A.conj().T, 2000 * EPS * np.linalg.norm(A) ** 2 + np.ldexp(8.0 * G.size, shift - 1074)
+    padded = np.concatenate([signs * s**2, np.zeros(len(H) - len(s))])
+    assert abs(np.sort(padded) - np.linalg.eigvalsh(H)).max(initial=0) <= allowed
+    if vectors is not None:
+        assert abs(H @ vectors - vectors * (signs * s**2)).max(initial=0) <= allowed
+
+
+def try_hsvd(rng, G, J, method):
+    copies = rng.choice([1, 5]) if G.size < 200 else 1
+    result = hypersvd.hsvd([G] * copies if G.size else G[None], J, method=method, full_matrices=rng.random() < 0.2)
+    last = hypersvd.HSVDResult(*(X[-1] for X in result))
+    last.signs = result.signs[-1]
+    assert_hsvd(G, J, last, units=2000)
+
+
+def try_hsvdvals(rng, G, J, method):
+    assert_spectrum(G, J, *hypersvd.hsvdvals(G, J, method=method))
+
+
+def try_hsvd2x2(rng, G, J, method):
+    U, s, Vinv, defined = hypersvd.hsvd2x2(G, J)
+    assert_spectrum(G, J, s, J, U)
+    if defined:
+        result = hypersvd.HSVDResult(U, s, Vinv)
+        result.signs = J
+        assert_hsvd(G, J, result, units=16)
+
+
+def try_jurv(rng, G, J, method):
+    U, R, Vinv, signs = hypersvd.jurv(G, J)
+    shift, lengths = shift_of(G), np.linalg.norm(Vinv, axis=1)
+    A, growth = times_power_of_two(G, shift), lengths.max(initial=1)
+    allowed = growth * (2000 * EPS * np.linalg.norm(A) + np.ldexp(float(G.size), shift - 1074))
+    assert np.linalg.norm(A - U @ times_power_of_two(R, shift) @ Vinv) <= allowed
+    assert np.all(abs(Vinv * J @ Vinv.conj().T - np.diag(signs)) <= 2000 * EPS * np.outer(lengths, lengths))
+
+
+def try_eigh(rng, G, J, method):
+    k = min(G.shape)
+    H = np.tril(G[:k, :k], -1)
+    H = H + H.conj().T + np.diag(G.diagonal().real)
+    values, vectors = hypersvd.eigh(H, method=method)
+    shift = shift_of(H)
+    A, allowed = times_power_of_two(H, shift), 2000 * EPS + np.ldexp(float(k), shift - 1074)
+    assert abs(A @ vectors - vectors * np.ldexp(values, shift)).max(initial=0) <= allowed * max(np.linalg.norm(A), 1)
+    assert abs(vectors.conj().T @ vectors - np.eye(k)).max(initial=0) <= 2000 * EPS
+
+
+def try_eigh_factored(rng, G, J, method):
+    values, vectors = hypersvd.eigh_factored(G, J, method=method)
+    assert abs(vectors.conj().T @ vectors - np.eye(len(values))).max(initial=0) <= 2000 * EPS
+    if shift_of(G) < 450:  # otherwise the eigenvalues underflow
+        assert_spectrum(G, J, np.sqrt(abs(values)), np.sign(values), vectors)
+
+
+def one_case(seed):
+    """Returns the name of the outcome, or raises."""
+    rng = np.random.default_rng(seed)
+    attempt = rng.choice([try_hsvd, try_hsvd, try_hsvdvals, try_hsvd2x2, try_jurv, try_eigh, try_eigh_factored])
+    largest = rng.choice([4, 10, 30, 220], p=[0.35, 0.4, 0.23, 0.02])
+    shape = (2, 2) if attempt is try_hsvd2x2 else tuple(rng.integers(0, largest + 1, 2))
+    if rng.random() < 0.4:
+        shape = (shape[0], shape[0])
+    methods = ["auto", "auto", "kogbetliantz"] + (EXPERIMENTAL if largest <= 10 else [])
+    method = methods[rng.integers(len(methods))]
+    with np.errstate(all="ignore"):
+        G, J = matrix(rng, shape), rng.choice([-1, 1], shape[1])
+        before = G.tobytes()
+        try:
+            attempt(rng, G, J, method)
+            outcome = "verified"
+        except (NoHSVDError, OverflowError, ConvergenceError, ValueError) as error:
+            outcome = type(error).__name__
+            expected = {
+                "NoHSVDError": attempt in (try_hsvd, try_jurv) and len(set(J)) == 2,
+                "OverflowError": shift_of(G) < (-500 if attempt is try_eigh_factored else -1000),
+                "ConvergenceError": method in EXPERIMENTAL,
+                "ValueError": not np.isfinite(G).all(),
+            }
+            if not expected.get(outcome):
+                raise
+    assert G.tobytes() == before
+    return outcome
+
+
+if __name__ == "__main__":
+    seed, deadline, outcomes = int(sys.argv[1]), time.monotonic() + float(sys.argv[2]), Counter()
+    while time.monotonic() < deadline:
+        try:
+            outcomes[one_case(seed)] += 1
+        except Exception as error:
+            outcomes["FAULT"] += 1
+            print(f"seed {seed}: {error!r}", flush=True)
+        seed += 1
+    print(dict(outcomes))
+    sys.exit(outcomes["FAULT"] > 0)

@@ -1,0 +1,100 @@
+"""Inputs, and what a right answer is. Nothing here uses the package's own arithmetic."""
+
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+
+EPS = np.finfo(float).eps
+
+
+def gaussian(shape, seed=0, field=float):
+    rng = np.random.default_rng(seed)
+    G = rng.standard_normal(shape) + (1j * rng.standard_normal(shape) if field is complex else 0)
+    return G, rng.permutation(np.arange(shape[-1]) % 2 * -2 + 1)
+
+
+def graded(shape, rows, columns, seed=0, field=float):
+    """Scales that are spread evenly over the given decades, centred on 1, in no order."""
+    G, J = gaussian(shape, seed, field)
+    rng = np.random.default_rng([seed, 1])
+    left, right = (10 ** rng.permutation(np.linspace(-d / 2, d / 2, n)) for d, n in zip((rows, columns), shape[-2:], strict=True))
+    return left[:, None] * G * right, J
+
+
+def with_values(s, J, seed=0, field=float):
+    """A G whose U and V are both unitary, so that rounding moves each value by about ε max(s)."""
+    J = np.asarray(J)
+    V = np.zeros((len(J), len(J)), field)
+    for sign in (1, -1):
+        at = np.flatnonzero(sign == J)
+        V[np.ix_(at, at)] = unitary(len(at), seed + 2 + sign, field)
+    return unitary(len(J), seed, field) * s @ V
+
+
+def unitary(n, seed=0, field=float):
+    return np.linalg.qr(gaussian((n, n), seed, field)[0])[0]
+
+
+def _eigenvalues(H):
+    return sorted(mpmath.eigh(H, eigvals_only=True))
+
+
+def exact_eigenvalues(H, digits=60):
+    with mpmath.workdps(digits):
+        return np.array(_eigenvalues(mpmath.matrix(np.asarray(H).tolist())), float)
+
+
+def exact_values(G, J, digits=60):
+    """The ascending sign × σ of the min(m, n) eigenvalues of G J G* that are largest in size."""
+    with mpmath.workdps(digits):
+        A = mpmath.matrix(np.asarray(G).tolist())
+        values = sorted(_eigenvalues(A * mpmath.diag([int(j) for j in J]) * A.H), key=abs)[-min(A.rows, A.cols) :]
+        return np.sort([float(mpmath.sign(x) * mpmath.sqrt(abs(x))) for x in values])
+
+
+def exact_rank(A):
+    rows, rank = [[Fraction(int(x)) for x in row] for row in A], 0
+    while rows:
+        pivot = rows.pop()
+        j = next((j for j, x in enumerate(pivot) if x), None)
+        if j is not None:
+            rows, rank = [[x - row[j] / pivot[j] * y for x, y in zip(row, pivot, strict=True)] for row in rows], rank + 1
+    return rank
+
+
+def signed(result):
+    return np.sort(result.signs[..., : result.s.shape[-1]] * result.s)
+
+
+def relative_error(computed, exact):
+    return abs(np.sort(computed) / np.sort(exact) - 1).max()
+
+
+def times_power_of_two(A, exponent):
+    return np.ldexp(A.real, exponent) + (1j * np.ldexp(A.imag, exponent) if np.iscomplexobj(A) else 0)
+
+
+def assert_hsvd(G, J, result, units=200):
+    """`result` is a thin or a full HSVD of the matrix G, to so many ε times the growth that V implies."""
+    G, J = np.asarray(G), np.asarray(J)
+    (m, n), k = G.shape, min(G.shape)
+    U, s, Vinv = result
+    signs = result.signs
+    assert (U.shape, s.shape, Vinv.shape) in (((m, k), (k,), (k, n)), ((m, m), (k,), (n, n)))
+    assert all(np.isfinite(X).all() for X in result)
+
+    lengths = np.linalg.norm(Vinv, axis=1)
+    shift = -np.frexp(max(abs(G.real).max(initial=0), abs(G.imag).max(initial=0)))[1]
+    scaled, values = times_power_of_two(G, shift), np.ldexp(s, shift)
+    growth = lengths[:k].max(initial=1)
+    underflow = np.ldexp(k * growth, shift - 1074)  # a subnormal value has few digits
+    residual = np.linalg.norm(scaled - U[:, :k] * values @ Vinv[:k])
+    assert residual <= units * EPS * growth * np.linalg.norm(scaled) + underflow
+    assert abs(U.conj().T @ U - np.eye(U.shape[1])).max(initial=0) <= units * EPS
+    assert np.all(abs(Vinv * J @ Vinv.conj().T - np.diag(signs)) <= units * EPS * np.outer(lengths, lengths))
+
+    assert np.array_equal(signs[:k], J if k == n else np.sort(signs[:k])[::-1])
+    assert np.all(s >= 0)
+    assert np.all(np.diff(s[signs[:k] > 0]) <= 0)
+    assert np.all(np.diff(s[signs[:k] < 0]) >= 0)
