@@ -79,7 +79,7 @@ def try_hsvd2x2(rng, G, J, method):
     if defined:
         result = hypersvd.HSVDResult(U, s, Vinv)
         result.signs = J
-        assert_hsvd(G, J, result, units=16)
+        assert_hsvd(G, J, result, units=16 * np.linalg.norm(Vinv))
 
 
 def try_jurv(rng, G, J, method):

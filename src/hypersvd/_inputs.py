@@ -69,11 +69,11 @@ def check_dtype(dtype: np.dtype[Any], name: str) -> None:
         )
 
 
-def check_shape(shape: tuple[int, ...], name: str) -> None:
+def check_shape(shape: tuple[int, ...], name: str, any_length: bool = False) -> None:
     if len(shape) < 2:
         raise ValueError(f"{name} must be a matrix or a stack of matrices, but its shape is {shape}")
     m, n = shape[-2:]
-    if min(m, n) > LARGEST_ORDER or max(m, n) > LONGEST_SIDE:
+    if min(m, n) > LARGEST_ORDER or (max(m, n) > LONGEST_SIDE and not any_length):
         raise ValueError(
             f"{name} is {m}×{n}, which is too large: the limit is {LARGEST_ORDER} for the shorter side and "
             f"{LONGEST_SIDE} for the longer"

@@ -12,7 +12,7 @@ from hypersvd._progress import Reporter
 from hypersvd._reduction.square import Reduced
 from hypersvd._scaling import scale_in_place
 from hypersvd._threads import serial_blas
-from hypersvd._types import Array, Factors, Info, Problem, Want, allocate
+from hypersvd._types import Array, Factors, Info, Problem, Want, allocate, longest
 
 
 def solve(problem: Problem, method: Kogbetliantz | None, want: Want, report: Reporter) -> Factors:
@@ -25,7 +25,7 @@ def solve(problem: Problem, method: Kogbetliantz | None, want: Want, report: Rep
     # Jacobi tries each matrix as it is, unless bases must be completed.
     direct = method is None and (want < Want.FULL or m == n)
     path = choose_path(count, m, n)
-    out, left = None, list(range(count if count < 2 else 0))
+    out, left = None, [0]
     if direct and path is not Path.PRODUCTS:
         out, left = small.solve(G, J, problem.reduced, path, want, report.part(0, 0.9))
         direct, report = False, report.part(0.9 if count > 1 else 0, 1)
@@ -63,9 +63,7 @@ def _insert(out: Factors | None, i: int, one: Factors) -> Factors:
     for stack, X in zip(out[:4], one[:4], strict=True):
         if stack is not None:
             stack[i] = X
-    name = "kogbetliantz" if "kogbetliantz" in (out.info.method, one.info.method) else "jacobi"
-    a, b = out.info, one.info
-    return out._replace(info=Info(name, max(a.cycles, b.cycles), max(a.multisteps, b.multisteps), max(a.steps, b.steps)))
+    return out._replace(info=longest(out.info, one.info))
 
 
 def _solve_one(

@@ -39,6 +39,11 @@ class Info(NamedTuple):
     steps: int = 0
 
 
+def longest(*infos: Info) -> Info:
+    """The Info of a stack, from those of its parts. Kogbetliantz is named if any part needed it."""
+    return Info(*map(max, zip(*infos, strict=True)))
+
+
 class Problem(NamedTuple):
     """Checked input: finite, contiguous, in double precision, and with one stack axis."""
 

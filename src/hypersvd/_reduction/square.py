@@ -14,9 +14,10 @@ from hypersvd._types import Array, Want
 # The J-LQ needs norms below 2^990. Scaling up to that keeps small entries clear of underflow.
 NORM_EXPONENT = 989
 
-# An entry is uncertain by this many times sqrt(max(m, n)) ε. At 16, ranks of small integer matrices come
-# out as in exact arithmetic, and what is cleared as noise stays below 1e-13 of its row up to order 1000.
-NOISE_ROUNDINGS = 16
+# An entry is uncertain by this many times sqrt(min(m, n)) ε: steps add errors, and blocked sums do not.
+# At 32, small integer matrices are judged as exact arithmetic judges them, and what is cleared as noise stays
+# below 3e-13 of its row up to order 1000.
+NOISE_ROUNDINGS = 32
 
 # Between columns of L that lie further apart than this, the angle of a rotation would underflow while its
 # effect still mattered. After a QR, every entry is as small as the lesser of its two diagonal entries.
@@ -33,7 +34,7 @@ class Reduced:
         """With `upper` false, R is lower triangular if that saves a QR."""
         self.m, self.n = m, n = G.shape
         self.exponent = NORM_EXPONENT - exponent_of(G) - math.ceil(math.log2(2 * max(m, n)) / 2)
-        tolerance = NOISE_ROUNDINGS * math.sqrt(max(m, n)) * EPSILON
+        tolerance = NOISE_ROUNDINGS * math.sqrt(min(m, n)) * EPSILON
 
         # Each compression narrows G many times over, so the memory and the time are linear in its width.
         self.compressions: list[Compression] = []
