@@ -16,7 +16,7 @@ STACKS = [(2, 8, 8), (4, 8, 8), *((256, n, n) for n in (8, 16, 24, 32, 48)), (25
 
 def by_path(path, G, J):
     """A call that takes this path. The patch is set inside it, so that calls can take turns."""
-    chooser = mock.patch("hypersvd._solve.choose_path", lambda *_: path)
+    chooser = mock.patch("hypersvd._solve.choose_path", lambda *_: path)  # noqa: PT008
 
     def call():
         with chooser:
@@ -41,5 +41,10 @@ def row(shape, field):
 
 if __name__ == "__main__":
     for field in (float, complex):
-        header = [f"{field.__name__}: time over the best", *(path.name.lower() for path in Path), "kogbetliantz", "chosen"]
+        header = [
+            f"{field.__name__}: time over the best",
+            *(path.name.lower() for path in Path),
+            "kogbetliantz",
+            "chosen",
+        ]
         table(header, (row(shape, field) for shape in SINGLE + OBLONG + STACKS))

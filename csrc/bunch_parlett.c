@@ -19,11 +19,13 @@ INLINE ptrdiff_t ldl_stride(ptrdiff_t n) { return whole_vectors(n) / LANES * TWO
 static ptrdiff_t ldl_scratch(ptrdiff_t n) { return (n + 2) * ldl_stride(n) + 4 * whole_vectors(n); }
 
 /* Starts on the Hermitian part of h + h_low, both n×n in NumPy's layout. h_low may be NULL. */
-static void ldl_start(hsvd_ldl *f, const double *h, const double *h_low, ptrdiff_t n, double *g, double *j, double *scratch) {
+static void ldl_start(hsvd_ldl *f, const double *h, const double *h_low, ptrdiff_t n, double *g, double *j,
+                      double *scratch) {
     const ptrdiff_t padded = whole_vectors(n);
     *f = (hsvd_ldl){.n = n, .live = n, .stride = ldl_stride(n), .triangle = scratch, .g = g, .j = j};
     f->columns = triangle_row(f, n), f->diagonal = triangle_row(f, n + 2);
-    f->largest = f->diagonal + padded, f->mass = f->largest + padded, f->row_at = (int64_t *)(f->mass + padded);
+    f->largest = f->diagonal + padded, f->mass = f->largest + padded,
+    f->row_at = (int64_t *)(f->mass + padded);
     memset(f->columns, 0, (size_t)(2 * f->stride + 3 * padded) * sizeof(double));
 
     double largest = 0x1p-1074;
@@ -37,10 +39,12 @@ static void ldl_start(hsvd_ldl *f, const double *h, const double *h_low, ptrdiff
         for (ptrdiff_t first = 0; first <= i; first += LANES) {
             twofold lower = {0}, upper = {0};
             for (int lane = 0; lane < smaller(LANES, i + 1 - first); lane++) {
-                const ptrdiff_t at = (i * n + first + lane) * PARTS, mirror = ((first + lane) * n + i) * PARTS;
+                const ptrdiff_t at = (i * n + first + lane) * PARTS,
+                                mirror = ((first + lane) * n + i) * PARTS;
                 nload_lane(&lower.hi, lane, h + at, 1), nload_lane(&upper.hi, lane, h + mirror, 1);
                 if (h_low)
-                    nload_lane(&lower.lo, lane, h_low + at, 1), nload_lane(&upper.lo, lane, h_low + mirror, 1);
+                    nload_lane(&lower.lo, lane, h_low + at, 1),
+                        nload_lane(&upper.lo, lane, h_low + mirror, 1);
             }
             twofold sum = {nscale_by(lower.hi, half), nscale_by(nadd(lower.lo, nconj(upper.lo)), half)};
             num other = nscale_by(nconj(upper.hi), half);
@@ -67,7 +71,8 @@ INLINE void update_row(const hsvd_ldl *f, ptrdiff_t i, int count) {
         tstore(row, first, h);
         largest = vmax(largest, size), size = largest_part(h.hi);
     }
-    f->largest[i] = max_lanes(vmax(largest, only(less(lane_index(), splat((double)(i + LANES - first))), size)));
+    f->largest[i] =
+        max_lanes(vmax(largest, only(less(lane_index(), splat((double)(i + LANES - first))), size)));
     f->diagonal[i] = row[toffset(i)];
 }
 
@@ -82,7 +87,9 @@ static void ldl_update(const hsvd_ldl *f, ptrdiff_t first, ptrdiff_t last) {
             update_row(f, i, 0);
 }
 
-INLINE double size_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j) { return largest_part(tsplat(triangle_row(f, i), j).hi)[0]; }
+INLINE double size_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j) {
+    return largest_part(tsplat(triangle_row(f, i), j).hi)[0];
+}
 
 INLINE bool is_noise(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j, double size) {
     return size <= STEP_ERROR * (double)f->n * sqrt(f->mass[i]) * sqrt(f->mass[j]);

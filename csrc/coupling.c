@@ -9,10 +9,11 @@
 INLINE double size_of(const double *a) { return COMPLEX ? fabs(a[0]) + fabs(a[1]) : fabs(a[0]); }
 
 /* For each row i: `worst` is its largest |a_ij| / (|w_i| |w_j|); `drift` bounds the second-order change of
- * a_ii that its couplings would bring; and `reach` is the greatest `rank` of a row that is coupled to it above
- * the tolerance and strongly, or its own. */
+ * a_ii that its couplings would bring; and `reach` is the greatest `rank` of a row that is coupled to it
+ * above the tolerance and strongly, or its own. */
 static void find_couplings(const double *a, ptrdiff_t n, const double *diagonal, const double *inverse_norm,
-                           double tolerance, const double *rank, double *worst, double *drift, double *reach) {
+                           double tolerance, const double *rank, double *worst, double *drift,
+                           double *reach) {
     for (ptrdiff_t i = 0; i < n; i++) {
         vec largest = splat(0), second_order = splat(0), farthest = splat(rank[i]);
         for (ptrdiff_t first = 0; first < n; first += LANES) {

@@ -66,7 +66,8 @@ INLINE mat2 rotate_rows(rotation r, mat2 a) {
 
 /* Equation (2.1): the s that brings the largest component of 2^s G to just below Ω/4. */
 INLINE vec prescaling(mat2 g) {
-    vec largest = vmax(vmax(largest_part(g.a11), largest_part(g.a12)), vmax(largest_part(g.a21), largest_part(g.a22)));
+    vec largest =
+        vmax(vmax(largest_part(g.a11), largest_part(g.a12)), vmax(largest_part(g.a21), largest_part(g.a22)));
     return (DBL_MAX_EXP - 2) - exponent(vmax(largest, splat(0x1p-1074)));
 }
 

@@ -14,20 +14,24 @@
 /* Steps whose updates are applied together. Their multipliers just fit the vector registers. */
 #define HSVD_PANEL 16
 
+/* Steps that are undone together. */
+#define HSVD_UNDO_GROUP 8
+
 typedef struct {
-    ptrdiff_t column; /* p */
-    ptrdiff_t low, high; /* the columns that outlive the step are live[low .. high) */
-    double sign;      /* of the dominant part */
-    double sech;      /* of the hyperbolic rotation */
-    double inverse;   /* the pivot row times this has a dominant part of length 1 */
+    ptrdiff_t column;                        /* p */
+    ptrdiff_t low, high;                     /* the columns that outlive the step are live[low .. high) */
+    double sign;                             /* of the dominant part */
+    double sech;                             /* of the hyperbolic rotation */
+    double inverse;                          /* the pivot row times this has a dominant part of length 1 */
+    double overlap[2 * HSVD_UNDO_GROUP * 2]; /* with the later pivot rows of its group, by sign */
 } hsvd_jlq_step;
 
 /* The row under examination. Products are in units of the row's scale, squared. */
 typedef struct {
-    ptrdiff_t row, rival; /* the rival has the largest J-product with it */
-    double squares[2];    /* of its + part and its - part */
-    double own, largest;  /* |x J x*| and |rival J x*| */
-    double noise;         /* a product up to this counts as zero */
+    ptrdiff_t row, rival;               /* the rival has the largest J-product with it */
+    double squares[2];                  /* of its + part and its - part */
+    double own, largest;                /* |x J x*| and |rival J x*| */
+    double noise;                       /* a product up to this counts as zero */
     double overlap[2 * HSVD_PANEL * 2]; /* its products with the pending pivot rows, by sign */
 } hsvd_jlq_candidate;
 
@@ -65,8 +69,8 @@ typedef struct {
     int64_t *pivot_of; /* by step: the row of the input */
     double *lower;     /* NumPy's layout: row k is column k of L, by the rows of the input */
     ptrdiff_t rotations;
-    int64_t *rotated;  /* two rows of the input for each 2×2 pivot, ... */
-    double *rotation;  /* ... and the c and s of the [c s; -conj(s) c] that mixed them, in NumPy's layout */
+    int64_t *rotated; /* two rows of the input for each 2×2 pivot, ... */
+    double *rotation; /* ... and the c and s of the [c s; -conj(s) c] that mixed them, in NumPy's layout */
 } hsvd_jlq;
 
 #endif

@@ -26,13 +26,14 @@ INLINE num j_product(const hsvd_jlq *q, ptrdiff_t place) {
     return nsub(at_place(q->products, i + PLUS, place), at_place(q->products, i + MINUS, place));
 }
 
-/* Where the search for a pivot starts: the nonzero row with the largest |y J y*| / |y|, or -1. Dividing by |y|
- * favours small hyperbolic angles, and so a small T. Among isotropic rows, the longest wins. */
+/* Where the search for a pivot starts: the nonzero row with the largest |y J y*| / |y|, or -1. Dividing by
+ * |y| favours small hyperbolic angles, and so a small T. Among isotropic rows, the longest wins. */
 static ptrdiff_t jlq_best_row(const hsvd_jlq *q) {
     vec best = splat(-1), where = splat(-1);
     for (ptrdiff_t first = q->done / LANES * LANES; first < q->m; first += LANES) {
         vec squares = load(q->squares + first);
-        vec size = madd(splat(DBL_EPSILON), squares, vabs(load(q->j_squares + first))) / vsqrt(squares) * load(q->unit + first);
+        vec size = madd(splat(DBL_EPSILON), squares, vabs(load(q->j_squares + first))) / vsqrt(squares) *
+                   load(q->unit + first);
         mask better = less(splat(0), squares) & less(best, size);
         best = choose(better, size, best), where = choose(better, lane_index() + (double)first, where);
     }
@@ -58,7 +59,8 @@ static bool jlq_examine(hsvd_jlq *q, ptrdiff_t place) {
         mask positive = less(splat(0), load(q->sign + j)), negative = less(load(q->sign + j), splat(0));
         num y = nload(x + j, ld);
         for (ptrdiff_t k = 0; k < q->pending; k++)
-            y = nmadd(nchoose(positive, f[PLUS][k], f[MINUS][k]), nload(pivot_row(q, q->flushed + k) + j, ld), y);
+            y = nmadd(nchoose(positive, f[PLUS][k], f[MINUS][k]), nload(pivot_row(q, q->flushed + k) + j, ld),
+                      y);
         y = nchoose(positive | negative, y, zero());
         nstore(x + j, ld, y);
         y = nscale(splat(1 / ROW_SIZE), y);
@@ -113,7 +115,8 @@ static void remove_candidate(hsvd_jlq *q) {
         set_at_place(strip_of(q, to), q->live[i], to, at_place(strip_of(q, from), q->live[i], from));
     for (int side = PLUS; side <= MINUS; side++)
         for (ptrdiff_t k = 0; k < q->pending; k++)
-            set_at_place(multipliers_of(q, to, side), k, to, at_place(multipliers_of(q, from, side), k, from));
+            set_at_place(multipliers_of(q, to, side), k, to,
+                         at_place(multipliers_of(q, from, side), k, from));
     q->unit[to] = q->unit[from], q->input_norm[to] = q->input_norm[from], q->row_at[to] = q->row_at[from];
     q->squares[to] = q->squares[from], q->j_squares[to] = q->j_squares[from];
     q->subtracted[to] = q->subtracted[from], q->squares[from] = 0;
@@ -144,7 +147,8 @@ static void jlq_eliminate(hsvd_jlq *q) {
     const hsvd_jlq_candidate *c = &q->candidate;
     const int dominant = c->squares[PLUS] > c->squares[MINUS] ? PLUS : MINUS;
     const double sign = dominant == PLUS ? 1 : -1, length = sqrt(c->squares[dominant]);
-    const double tanh2 = c->squares[!dominant] / c->squares[dominant], sech = sqrt(c->own / c->squares[dominant]);
+    const double tanh2 = c->squares[!dominant] / c->squares[dominant],
+                 sech = sqrt(c->own / c->squares[dominant]);
     double rest = 0;
     const int32_t p = remove_pivot_column(q, dominant, &rest);
     const double inherited = fmin(q->subtracted[c->row] / q->unit[c->row], 1 / DBL_EPSILON);
@@ -163,14 +167,16 @@ static void jlq_eliminate(hsvd_jlq *q) {
         num along = ndiv(packed_load(q->products, first / LANES * 2 + dominant), splat(length));
         num across = ndiv(packed_load(q->products, first / LANES * 2 + !dominant), splat(length));
         num l = ndiv(nsub(along, across), splat(sech));
-        mask others = less(splat(0), load(q->squares + first)) & ~equal(lane_index(), splat((double)(c->row - first)));
+        mask others =
+            less(splat(0), load(q->squares + first)) & ~equal(lane_index(), splat((double)(c->row - first)));
         num reflected = ndiv(nadd(along, head), length + pivot.modulus);
         num rotated = ndiv(nadd(ndiv(across, splat(1 + sech)), l), splat(length));
         packed_store(multipliers_of(q, first, dominant), q->pending, nchoose(others, reflected, zero()));
         packed_store(multipliers_of(q, first, !dominant), q->pending, nchoose(others, rotated, zero()));
 
         vec lost = largest_part(reflected) * carried[0] + largest_part(rotated) * carried[1];
-        store(q->subtracted + first, load(q->subtracted + first) + only(others, lost * load(q->unit + first)));
+        store(q->subtracted + first,
+              load(q->subtracted + first) + only(others, lost * load(q->unit + first)));
         vec change = tanh2 * abs2(l) - abs2(along) - abs2(across) - 2 * sech * real_dot(across, l);
         vec squares = only(others, vmax(load(q->squares + first) + change, splat(DBL_MIN)));
         q->stale |= any(others & off_scale(squares));
@@ -184,7 +190,7 @@ static void jlq_eliminate(hsvd_jlq *q) {
     }
     column[q->row_at[c->row] * PARTS] = sqrt(c->own) * q->unit[c->row];
 
-    q->steps[q->rank] = (hsvd_jlq_step){p, q->low, q->high, sign, sech, 1 / ROW_SIZE / length};
+    q->steps[q->rank] = (hsvd_jlq_step){p, q->low, q->high, sign, sech, 1 / ROW_SIZE / length, {0}};
     q->pivot_of[q->rank++] = q->row_at[c->row];
     q->stale |= ++q->pending == HSVD_PANEL;
     remove_candidate(q);
@@ -195,7 +201,8 @@ static bool candidate_is_nearly_noise(const hsvd_jlq *q) {
     uncertainty u = uncertainty_of(q, splat(q->input_norm[place]), splat(q->unit[place]), 1);
     vec excess = splat(0);
     for (ptrdiff_t j = 0; j < q->n; j += LANES)
-        excess = add_abs2(excess, ndiv(nload(pivot_row(q, q->rank) + j, q->ld), entry_noise(u, load(q->sizes[1] + j))));
+        excess = add_abs2(
+            excess, ndiv(nload(pivot_row(q, q->rank) + j, q->ld), entry_noise(u, load(q->sizes[1] + j))));
     return sum_lanes(excess) <= NEARLY_NOISE * NEARLY_NOISE;
 }
 
@@ -234,8 +241,10 @@ static void jlq_rotate(hsvd_jlq *q, ptrdiff_t other, double other_j_square) {
     const polar product = polar_form(j_product(q, y));
     const double gap = (c->squares[PLUS] - c->squares[MINUS]) * of_x * of_x - other_j_square * of_y * of_y;
     const vec twice = 2 * product.modulus * of_x * of_y;
-    const vec tan = times_sign(twice, splat(gap)) / vmax(fabs(gap) + vhypot(splat(gap), twice), splat(DBL_MIN));
-    const num cos = real(1 / vsqrt(vfma(tan, tan, splat(1)))), sin = nscale(tan * cos.re, nconj(product.phase));
+    const vec tan =
+        times_sign(twice, splat(gap)) / vmax(fabs(gap) + vhypot(splat(gap), twice), splat(DBL_MIN));
+    const num cos = real(1 / vsqrt(vfma(tan, tan, splat(1)))),
+              sin = nscale(tan * cos.re, nconj(product.phase));
 
     const num plain[4] = {cos, sin, nneg(nconj(sin)), cos};
     const num scaled[4] = {nscale(splat(of_x), plain[0]), nscale(splat(of_y), plain[1]),
@@ -249,7 +258,8 @@ static void jlq_rotate(hsvd_jlq *q, ptrdiff_t other, double other_j_square) {
             mix(multipliers_of(q, x, side) + k * PARTS * LANES + x % LANES,
                 multipliers_of(q, y, side) + k * PARTS * LANES + y % LANES, LANES, scaled);
     for (ptrdiff_t k = 0; k < q->rank; k++)
-        mix(q->lower + (k * q->m + q->row_at[x]) * PARTS, q->lower + (k * q->m + q->row_at[y]) * PARTS, 1, plain);
+        mix(q->lower + (k * q->m + q->row_at[x]) * PARTS, q->lower + (k * q->m + q->row_at[y]) * PARTS, 1,
+            plain);
 
     /* The second of the two is examined before its length matters, so an estimate will do. */
     q->squares[x] = q->squares[y] = (q->squares[x] * of_x * of_x + q->squares[y] * of_y * of_y) / 2;

@@ -1,6 +1,4 @@
 /* The J-LQ's work on one strip of LANES rows: all of its cubic cost. Strips are independent. */
-#include <string.h>
-
 #include "kernels.h"
 #include "num.h"
 
@@ -14,7 +12,9 @@
 
 enum { PLUS, MINUS };
 
-INLINE double *strip_of(const hsvd_jlq *q, ptrdiff_t place) { return q->strips + place / LANES * q->n * PARTS * LANES; }
+INLINE double *strip_of(const hsvd_jlq *q, ptrdiff_t place) {
+    return q->strips + place / LANES * q->n * PARTS * LANES;
+}
 
 INLINE double *multipliers_of(const hsvd_jlq *q, ptrdiff_t place, int side) {
     return q->multipliers + (place / LANES * 2 + side) * HSVD_PANEL * PARTS * LANES;
@@ -23,23 +23,20 @@ INLINE double *multipliers_of(const hsvd_jlq *q, ptrdiff_t place, int side) {
 INLINE double *pivot_row(const hsvd_jlq *q, ptrdiff_t step) { return q->pivot_rows + step * PARTS * q->ld; }
 INLINE ptrdiff_t first_live(const hsvd_jlq *q, int side) { return side == PLUS ? q->low : q->positive; }
 INLINE ptrdiff_t last_live(const hsvd_jlq *q, int side) { return side == PLUS ? q->positive : q->high; }
-INLINE mask occupied(const hsvd_jlq *q, ptrdiff_t first) { return at_most(splat((double)(q->done - first)), lane_index()); }
+INLINE mask occupied(const hsvd_jlq *q, ptrdiff_t first) {
+    return at_most(splat((double)(q->done - first)), lane_index());
+}
 
-/* The rows first, first + 1, ... of a matrix in NumPy's layout as a strip, and back. Unless `columns` is NULL,
- * it lists the strip's columns. */
-INLINE void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns, ptrdiff_t first, double *strip) {
+/* The rows first, first + 1, ... of a matrix in NumPy's layout as a strip. Unless `columns` is
+ * NULL, it lists the strip's columns. */
+INLINE void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns,
+                       ptrdiff_t first, double *strip) {
     for (ptrdiff_t j = 0; j < n; j++) {
         num z = zero();
         UNROLL for (int lane = 0; lane < LANES; lane++) if (first + lane < rows)
             nload_lane(&z, lane, matrix + ((first + lane) * n + (columns ? columns[j] : j)) * PARTS, 1);
         packed_store(strip, j, z);
     }
-}
-
-static void unpack_strip(double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns, ptrdiff_t first, const double *strip) {
-    for (int lane = 0; lane < smaller(LANES, rows - first); lane++)
-        for (ptrdiff_t j = 0; j < n; j++)
-            nstore_lane(matrix + ((first + lane) * n + columns[j]) * PARTS, 1, nsplat(strip + j * PARTS * LANES + lane, LANES), 0);
 }
 
 INLINE void apply_pending(const hsvd_jlq *q, ptrdiff_t first, int side, ptrdiff_t pending) {
@@ -52,7 +49,7 @@ INLINE void apply_pending(const hsvd_jlq *q, ptrdiff_t first, int side, ptrdiff_
         f[k] = nneg(packed_load(multipliers_of(q, first, side), k));
     for (ptrdiff_t i = first_live(q, side); i < last; i++) {
         num y = packed_load(strip, live[i]);
-        _Pragma("GCC unroll 16") for (ptrdiff_t k = 0; k < pending; k++) y =
+        UNROLL for (ptrdiff_t k = 0; k < pending; k++) y =
             nmadd(f[k], nsplat(x + k * PARTS * ld + live[i], ld), y);
         packed_store(strip, live[i], y);
     }
@@ -86,7 +83,8 @@ INLINE uncertainty uncertainty_of(const hsvd_jlq *q, vec input_norm, vec unit, i
     const vec tiny = splat(0x1p-1074), size = vmax(splat(q->largest_size[sizes]), tiny);
     vec of_norm = exponent(vmax(input_norm, tiny)), of_size = exponent(size);
     vec shift = of_norm - of_size - (exponent(vmax(unit, tiny)) - 1) + ROW_EXPONENT;
-    return (uncertainty){q->tolerance * scale_by(input_norm, -of_norm) / scale_by(size, -of_size), vmin(shift, splat(3000))};
+    return (uncertainty){q->tolerance * scale_by(input_norm, -of_norm) / scale_by(size, -of_size),
+                         vmin(shift, splat(3000))};
 }
 
 INLINE vec entry_noise(uncertainty u, vec column_size) {
@@ -98,14 +96,16 @@ INLINE vec entry_noise(uncertainty u, vec column_size) {
 static mask noise_rows(const hsvd_jlq *q, ptrdiff_t first) {
     vec unit = load(q->unit + first), input_norm = load(q->input_norm + first);
     vec norm = vsqrt(load(q->squares + first));
-    mask suspect = less(splat(0), norm) & at_most(norm * unit, q->tolerance * vmin(input_norm, load(q->subtracted + first)));
+    mask suspect = less(splat(0), norm) &
+                   at_most(norm * unit, q->tolerance * vmin(input_norm, load(q->subtracted + first)));
     if (!any(suspect))
         return suspect;
     uncertainty u = uncertainty_of(q, input_norm, unit, 0);
     vec excess = splat(0);
     for (ptrdiff_t i = q->low; i < q->high && any(suspect); i++) {
         int32_t j = q->live[i];
-        excess = add_abs2(excess, ndiv(packed_load(strip_of(q, first), j), entry_noise(u, splat(q->sizes[0][j]))));
+        excess =
+            add_abs2(excess, ndiv(packed_load(strip_of(q, first), j), entry_noise(u, splat(q->sizes[0][j]))));
         suspect &= at_most(excess, splat(1));
     }
     return suspect;
@@ -114,7 +114,8 @@ static mask noise_rows(const hsvd_jlq *q, ptrdiff_t first) {
 static void rescale_rows(const hsvd_jlq *q, ptrdiff_t first, vec shift, mask keep) {
     double *strip = strip_of(q, first);
     for (ptrdiff_t i = q->low; i < q->high; i++)
-        packed_store(strip, q->live[i], nchoose(keep, nscale_by(packed_load(strip, q->live[i]), shift), zero()));
+        packed_store(strip, q->live[i],
+                     nchoose(keep, nscale_by(packed_load(strip, q->live[i]), shift), zero()));
     store(q->unit + first, scale_by(load(q->unit + first), -shift));
     measure_rows(q, first);
 }
@@ -131,10 +132,12 @@ static void jlq_refresh(const hsvd_jlq *q, ptrdiff_t first) {
     const vec largest = measure_rows(q, first);
     for (int pass = 0; pass < 2; pass++) {
         vec squares = load(q->squares + first);
-        mask drifted = less(splat(0), largest) & ~(less(splat(0x1p-8), squares) & less(squares, splat(0x1p4)));
+        mask drifted =
+            less(splat(0), largest) & ~(less(splat(0x1p-8), squares) & less(squares, splat(0x1p4)));
         if (!any(drifted))
             break;
-        vec shift = choose(less(splat(0x1p-900), squares), -exponent(vsqrt(squares)), ROW_EXPONENT - exponent(largest));
+        vec shift = choose(less(splat(0x1p-900), squares), -exponent(vsqrt(squares)),
+                           ROW_EXPONENT - exponent(largest));
         rescale_rows(q, first, only(drifted, shift), occupied(q, first));
     }
     mask noise = noise_rows(q, first) | (less(splat(0), largest) & equal(load(q->unit + first), splat(0)));
@@ -186,61 +189,4 @@ static void jlq_products(const hsvd_jlq *q, ptrdiff_t first) {
         total = nchoose(occupied(q, first), nscale(splat(1 / ROW_SIZE), total), zero());
         packed_store(q->products, first / LANES * 2 + side, total);
     }
-}
-
-/* After the last step: scales each pivot row so that its dominant part has length 1, and lays it out in the
- * order of `live`. There the columns that outlive a step lie together, with its pivot column next to them. */
-static void jlq_finish(const hsvd_jlq *q) {
-    for (ptrdiff_t k = 0; k < q->rank; k++) {
-        double *x = pivot_row(q, k);
-        for (ptrdiff_t i = 0; i < q->n; i++)
-            nstore_lane(q->unit_row + i, q->ld, nscale(splat(q->steps[k].inverse), nsplat(x + q->live[i], q->ld)), 0);
-        memcpy(x, q->unit_row, (size_t)(PARTS * q->ld) * sizeof *x);
-    }
-}
-
-/* y += f x over the columns [first, last), and then y next* over the same. */
-INLINE num update_and_dot(double *strip, ptrdiff_t first, ptrdiff_t last, num f, const double *x, const double *next, ptrdiff_t ld) {
-    num sum[4] = {0};
-    for (ptrdiff_t j = first; j < last; j += 4)
-        UNROLL for (int k = 0; k < 4; k++) if (j + k < last) {
-            num y = nmadd(f, nsplat(x + j + k, ld), packed_load(strip, j + k));
-            packed_store(strip, j + k, y);
-            sum[k] = nmadd(y, nconj(nsplat(next + j + k, ld)), sum[k]);
-        }
-    return nadd(nadd(sum[0], sum[1]), nadd(sum[2], sum[3]));
-}
-
-/* After jlq_finish: undoes the steps, last first, on LANES rows of z from `first` on. z has n columns in
- * NumPy's layout, and `strip` is scratch. */
-static void jlq_undo(const hsvd_jlq *q, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip) {
-    if (q->rank == 0)
-        return;
-    pack_strip(z, rows, q->n, q->live, first, strip);
-    const ptrdiff_t ld = q->ld;
-    const double *x = pivot_row(q, q->rank - 1);
-    num dot[2] = {update_and_dot(strip, q->low, q->positive, zero(), x, x, ld),
-                  update_and_dot(strip, q->positive, q->high, zero(), x, x, ld)};
-
-    for (ptrdiff_t k = q->rank - 1; k >= 0; k--) {
-        const hsvd_jlq_step step = q->steps[k];
-        const int dominant = step.sign > 0 ? PLUS : MINUS;
-        const ptrdiff_t p = dominant == PLUS ? step.low - 1 : step.high;
-        const double *next = pivot_row(q, larger(k - 1, 0));
-        x = pivot_row(q, k);
-        num head = nsplat(x + p, ld);
-        polar pivot = polar_form(head);
-
-        /* The hyperbolic rotation in its mixed form, and then the reflector. */
-        num along = ndiv(nadd(packed_load(strip, p), dot[!dominant]), splat(step.sech)), f[2];
-        f[!dominant] = nsub(along, ndiv(dot[!dominant], splat(1 + step.sech)));
-        f[dominant] = nsub(along, ndiv(dot[dominant], 1 + pivot.modulus));
-        num restored = combine(head, along, nneg(pivot.phase), dot[dominant]);
-        packed_store(strip, p, restored);
-
-        dot[PLUS] = update_and_dot(strip, step.low, q->positive, f[PLUS], x, next, ld);
-        dot[MINUS] = update_and_dot(strip, q->positive, step.high, f[MINUS], x, next, ld);
-        dot[dominant] = nmadd(restored, nconj(nsplat(next + p, ld)), dot[dominant]);
-    }
-    unpack_strip(z, rows, q->n, q->live, first, strip);
 }

@@ -30,10 +30,13 @@ typedef struct {
 
     /* ordering.c */
     double (*slice_threshold)(const hsvd_iterate *, const double *blocked, ptrdiff_t wanted, double *scratch);
-    ptrdiff_t (*collect)(const hsvd_iterate *, const double *blocked, double threshold, ptrdiff_t first, ptrdiff_t last, hsvd_pair *out, double *scratch);
+    ptrdiff_t (*collect)(const hsvd_iterate *, const double *blocked, double threshold, ptrdiff_t first,
+                         ptrdiff_t last, hsvd_pair *out, double *scratch);
     void (*sort_pairs)(hsvd_pair *, ptrdiff_t count, hsvd_pair *scratch);
-    void (*merge_split)(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle, ptrdiff_t high, bool first_run, hsvd_pair *to);
-    ptrdiff_t (*match)(const hsvd_pair *, ptrdiff_t count, double *blocked, int32_t *order, ptrdiff_t pivots, ptrdiff_t most);
+    void (*merge_split)(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle, ptrdiff_t high,
+                        bool first_run, hsvd_pair *to);
+    ptrdiff_t (*match)(const hsvd_pair *, ptrdiff_t count, double *blocked, int32_t *order, ptrdiff_t pivots,
+                       ptrdiff_t most);
     ptrdiff_t (*strike)(hsvd_pair *, ptrdiff_t first, ptrdiff_t last, hsvd_pair pivot);
 
     /* transform.c */
@@ -46,6 +49,8 @@ typedef struct {
     void (*jlq_load)(hsvd_jlq *, const double *g, ptrdiff_t first);
     void (*jlq_refresh)(const hsvd_jlq *, ptrdiff_t first);
     void (*jlq_products)(const hsvd_jlq *, ptrdiff_t first);
+
+    /* jlq_undo.c */
     void (*jlq_finish)(const hsvd_jlq *);
     void (*jlq_undo)(const hsvd_jlq *, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip);
 
@@ -60,7 +65,8 @@ typedef struct {
 
     /* sweeps.c */
     ptrdiff_t (*sweeper_size)(ptrdiff_t rows, ptrdiff_t n, ptrdiff_t extra, bool across);
-    ptrdiff_t (*sweep_rounds)(double *w, double *uh, const double *j, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t extra, ptrdiff_t first, ptrdiff_t last, double *work);
+    ptrdiff_t (*sweep_rounds)(double *w, double *uh, const double *j, ptrdiff_t rows, ptrdiff_t n,
+                              ptrdiff_t extra, ptrdiff_t first, ptrdiff_t last, double *work);
 
     /* tridiagonal.c */
     ptrdiff_t (*tridiagonal_size)(ptrdiff_t n);
@@ -73,12 +79,14 @@ typedef struct {
     void (*small_group)(const hsvd_stack *, ptrdiff_t first, double *scratch);
 
     /* coupling.c */
-    void (*find_couplings)(const double *a, ptrdiff_t n, const double *diagonal, const double *inverse_norm, double tolerance, const double *rank, double *worst, double *drift, double *reach);
+    void (*find_couplings)(const double *a, ptrdiff_t n, const double *diagonal, const double *inverse_norm,
+                           double tolerance, const double *rank, double *worst, double *drift, double *reach);
     double (*weak_correction)(double *a, ptrdiff_t n, const double *diagonal);
 
     /* bunch_parlett.c */
     ptrdiff_t (*ldl_scratch)(ptrdiff_t n);
-    void (*ldl_start)(hsvd_ldl *, const double *h, const double *h_low, ptrdiff_t n, double *g, double *j, double *scratch);
+    void (*ldl_start)(hsvd_ldl *, const double *h, const double *h_low, ptrdiff_t n, double *g, double *j,
+                      double *scratch);
     void (*ldl_update)(const hsvd_ldl *, ptrdiff_t first, ptrdiff_t last);
     bool (*ldl_pivot)(hsvd_ldl *);
 } hsvd_kernels;

@@ -112,7 +112,9 @@ INLINE num packed_load(const double *array, ptrdiff_t i) { return nload(array + 
 INLINE void packed_store(double *array, ptrdiff_t i, num z) { nstore(array + i * PARTS * LANES, LANES, z); }
 
 /* Where number j lies in such an array, counting along the lanes. */
-INLINE ptrdiff_t offset_along(ptrdiff_t j) { return (ptrdiff_t)((size_t)j / LANES * PARTS * LANES + (size_t)j % LANES); }
+INLINE ptrdiff_t offset_along(ptrdiff_t j) {
+    return (ptrdiff_t)((size_t)j / LANES * PARTS * LANES + (size_t)j % LANES);
+}
 
 INLINE ptrdiff_t whole_vectors(ptrdiff_t n) { return (n + LANES - 1) / LANES * LANES; }
 INLINE ptrdiff_t smaller(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }

@@ -22,7 +22,8 @@ static ptrdiff_t collect(const hsvd_iterate *it, const double *blocked, double t
             const ptrdiff_t p = block + __builtin_ctz(bits);
             vec place = rows + (double)(p << 16); /* p and q take 16 bits each */
             for (ptrdiff_t q = block; q < size; q += LANES, place += LANES)
-                count += compress(scratch + count, at_most(threshold + load(blocked + q), load(weights + p * ld + q)), place);
+                count += compress(scratch + count,
+                                  at_most(threshold + load(blocked + q), load(weights + p * ld + q)), place);
         }
     }
     for (ptrdiff_t k = 0; k < count; k++) {
@@ -80,17 +81,18 @@ static void sort_pairs(hsvd_pair *pairs, ptrdiff_t count, hsvd_pair *scratch) {
 
 /* One side of a Baudet-Stevenson merge-split of the sorted runs [low, middle) and [middle, high) of `from`:
  * the part of their merger that belongs in the first run, or in the second, goes to that place in `to`. */
-static void merge_split(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle, ptrdiff_t high, bool first_run,
-                        hsvd_pair *to) {
+static void merge_split(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle, ptrdiff_t high,
+                        bool first_run, hsvd_pair *to) {
     if (first_run)
         merge_from(from + low, middle - low, from + middle, high - middle, to + low, middle - low, 1);
     else if (high > middle)
-        merge_from(from + middle - 1, middle - low, from + high - 1, high - middle, to + high - 1, high - middle, -1);
+        merge_from(from + middle - 1, middle - low, from + high - 1, high - middle, to + high - 1,
+                   high - middle, -1);
 }
 
 /* Algorithm 4.1: extends the `pivots` in `order` from sorted pairs, up to `most`. Returns their new count. */
-static ptrdiff_t match(const hsvd_pair *pairs, ptrdiff_t count, double *blocked, int32_t *order, ptrdiff_t pivots,
-                       ptrdiff_t most) {
+static ptrdiff_t match(const hsvd_pair *pairs, ptrdiff_t count, double *blocked, int32_t *order,
+                       ptrdiff_t pivots, ptrdiff_t most) {
     for (ptrdiff_t j = 0; j < count && pivots < most; j++) {
         int32_t p = hsvd_pair_p(pairs[j]), q = hsvd_pair_q(pairs[j]);
         if (!isnan(blocked[p] + blocked[q])) {
@@ -117,8 +119,10 @@ static ptrdiff_t strike(hsvd_pair *pairs, ptrdiff_t first, ptrdiff_t last, hsvd_
 }
 
 /* A weight that about `wanted` of the pairs of free indices reach, judged from a sample that depends on
- * nothing but its arguments. A poor guess costs time and changes no pivot. -DBL_MAX admits every valid pair. */
-static double slice_threshold(const hsvd_iterate *it, const double *blocked, ptrdiff_t wanted, double *scratch) {
+ * nothing but its arguments. A poor guess costs time and changes no pivot. -DBL_MAX admits every valid pair.
+ */
+static double slice_threshold(const hsvd_iterate *it, const double *blocked, ptrdiff_t wanted,
+                              double *scratch) {
     enum { RANK = 3 }; /* the guess is the RANK-th heaviest of the sample */
     ptrdiff_t free = 0;
     for (ptrdiff_t i = 0; i < it->n; i += LANES) {

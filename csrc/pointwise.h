@@ -12,9 +12,9 @@ enum { HSVD_SOLVED, HSVD_NEEDS_REDUCTION };
 typedef struct {
     ptrdiff_t count, m, n;
     const double *g, *j;
-    ptrdiff_t j_stride; /* 0 where all share one J */
-    bool reduced;       /* each G is a well-conditioned matrix with scaled columns, and needs no vetting */
-    bool across;        /* one matrix a lane; otherwise one matrix at a time, along its rows */
+    ptrdiff_t j_stride;   /* 0 where all share one J */
+    bool reduced;         /* each G is a well-conditioned matrix with scaled columns, and needs no vetting */
+    bool across;          /* one matrix a lane; otherwise one matrix at a time, along its rows */
     double *u, *s, *vinv; /* vinv may be NULL, and then u may be too */
     int64_t *signs;
     uint8_t *status;

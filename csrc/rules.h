@@ -29,7 +29,8 @@ static inline bool hsvd_usable(double norm, double j_square) {
 /* Whether w is as accurate as the J-LQ would have made it, given that rounding has moved it by at most about
  * ε `noise`. It must stand far clear of zero and of isotropy, since only the J-LQ judges those. Then either
  * the noise is no more than a Gaussian matrix of this order has, or G has no grading to exploit. */
-static inline bool hsvd_trustworthy(double norm, double j_square, double noise, ptrdiff_t order, bool ungraded) {
+static inline bool hsvd_trustworthy(double norm, double j_square, double noise, ptrdiff_t order,
+                                    bool ungraded) {
     return hsvd_usable(norm, j_square) && (noise > norm ? noise : norm) * norm <= 0x1p30 * fabs(j_square) &&
            (ungraded || noise <= 32 * (double)(order < 8 ? 8 : order) * norm);
 }
@@ -37,15 +38,16 @@ static inline bool hsvd_trustworthy(double norm, double j_square, double noise, 
 /* Definition 1.1: value order[i] of the k goes to place i. The + values fall, and the - values rise. If k = n
  * they follow the signs of j, and otherwise the + values come first. `scratch` holds k indices.
  * Returns false if k = n and the signs are not those of j. */
-static inline bool hsvd_arrange(const double *s, const double *signs, ptrdiff_t k, const double *j, ptrdiff_t n,
-                                int64_t *order, int64_t *scratch) {
+static inline bool hsvd_arrange(const double *s, const double *signs, ptrdiff_t k, const double *j,
+                                ptrdiff_t n, int64_t *order, int64_t *scratch) {
     int64_t *sorted = k == n ? scratch : order;
     ptrdiff_t positive = 0;
     for (ptrdiff_t i = 0; i < k; i++) {
         ptrdiff_t rank = 0;
         for (ptrdiff_t other = 0; other < k; other++) {
             double a = signs[other] * s[other], b = signs[i] * s[i];
-            rank += (signs[other] > signs[i]) | ((signs[other] == signs[i]) & ((a > b) | ((a == b) & (other < i))));
+            rank += (signs[other] > signs[i]) |
+                    ((signs[other] == signs[i]) & ((a > b) | ((a == b) & (other < i))));
         }
         sorted[rank] = i, positive += signs[i] > 0;
     }

@@ -72,9 +72,11 @@ INLINE void orthogonalise(const sweeper *z, bool across) {
             for (ptrdiff_t i = 0; i < j; i++) {
                 num along = inner_product(column, left_part(z, i), NULL, width, across);
                 for (ptrdiff_t k = 0; k < width; k++)
-                    packed_store(column, k, nmadd(nneg(along), packed_load(left_part(z, i), k), packed_load(column, k)));
+                    packed_store(column, k,
+                                 nmadd(nneg(along), packed_load(left_part(z, i), k), packed_load(column, k)));
                 double *r = row_of(z, i) + entry_offset(j, 0, across);
-                set_entry(row_of(z, i), j, nadd(across ? nload(r, LANES) : nsplat(r, LANES), nconj(along)), across);
+                set_entry(row_of(z, i), j, nadd(across ? nload(r, LANES) : nsplat(r, LANES), nconj(along)),
+                          across);
             }
         vec norm = vsqrt(inner_product(column, column, NULL, width, across).re);
         set_entry(row_of(z, j), j, real(norm), across);
@@ -85,7 +87,8 @@ INLINE void orthogonalise(const sweeper *z, bool across) {
 
 /* The squared norms of W's columns, and the first noise of its rows. QR keeps no row apart from the others.
  * Returns whether the rows of the first matrix are balanced. */
-INLINE bool survey(const hsvd_stack *b, const sweeper *z, double *columns, bool ungraded[LANES], bool across) {
+INLINE bool survey(const hsvd_stack *b, const sweeper *z, double *columns, bool ungraded[LANES],
+                   bool across) {
     const ptrdiff_t size = cell_size(across);
     vec least[2] = {splat(INFINITY), splat(INFINITY)}, greatest[2] = {0};
     for (ptrdiff_t i = 0; i < z->rows; i++) {
@@ -99,9 +102,11 @@ INLINE bool survey(const hsvd_stack *b, const sweeper *z, double *columns, bool 
         least[0] = vmin(least[0], sum), greatest[0] = vmax(greatest[0], sum);
     }
     for (ptrdiff_t j = 0; j < b->n; j++)
-        least[1] = vmin(least[1], cell(columns, j, across)), greatest[1] = vmax(greatest[1], cell(columns, j, across));
+        least[1] = vmin(least[1], cell(columns, j, across)),
+        greatest[1] = vmax(greatest[1], cell(columns, j, across));
     for (int lane = 0; lane < size; lane++)
-        ungraded[lane] = hsvd_balanced(least[0][lane], greatest[0][lane]) && hsvd_balanced(least[1][lane], greatest[1][lane]);
+        ungraded[lane] = hsvd_balanced(least[0][lane], greatest[0][lane]) &&
+                         hsvd_balanced(least[1][lane], greatest[1][lane]);
     return hsvd_balanced(least[0][0], greatest[0][0]);
 }
 
@@ -110,7 +115,8 @@ static void warm_start(const sweeper *z, double *work) {
     const vec scale = scale_by(splat(1), splat(-2 * HSVD_JACOBI_EXPONENT));
     for (ptrdiff_t i = 0; i < z->rows; i++) {
         for (ptrdiff_t j = 0; j <= i; j++)
-            set_element(tridiagonal_row(work, z->rows, i), j, nscale(scale, inner_product(row_of(z, i), row_of(z, j), z->j, z->width, false)));
+            set_element(tridiagonal_row(work, z->rows, i), j,
+                        nscale(scale, inner_product(row_of(z, i), row_of(z, j), z->j, z->width, false)));
         z->noise[i] = MIXED;
     }
     to_eigenbasis(work, z->rows, (passengers){z->w, z->length * PARTS * LANES, z->span});
@@ -128,8 +134,8 @@ INLINE void bound_noise(const sweeper *z, const double *columns, bool across) {
 }
 
 /* Vets the matrix in one lane, and stores its HSVD. `work` holds four numbers a row. */
-INLINE bool store_lane(const hsvd_stack *b, const sweeper *z, ptrdiff_t index, int lane, bool ungraded, double shift,
-                       double *work, bool across) {
+INLINE bool store_lane(const hsvd_stack *b, const sweeper *z, ptrdiff_t index, int lane, bool ungraded,
+                       double shift, double *work, bool across) {
     const ptrdiff_t m = b->m, n = b->n, k = z->rows;
     double *s = work, *signs = work + k;
     int64_t *order = (int64_t *)(work + 2 * k);
@@ -195,8 +201,8 @@ INLINE void solve_group(const hsvd_stack *b, ptrdiff_t first, double *scratch, b
     bound_noise(&z, columns, across);
     for (int lane = 0; lane < smaller(cell_size(across), b->count - first); lane++) {
         const ptrdiff_t index = first + lane;
-        bool solved = !in_lane(active, lane) &&
-                      store_lane(b, &z, index, lane, ungraded[lane], shift[lane], columns + z.width * LANES, across);
+        bool solved = !in_lane(active, lane) && store_lane(b, &z, index, lane, ungraded[lane], shift[lane],
+                                                           columns + z.width * LANES, across);
         b->status[index] = solved ? HSVD_SOLVED : HSVD_NEEDS_REDUCTION;
         b->tally[2 * index] = (int32_t)sweeps[lane], b->tally[2 * index + 1] = (int32_t)rotations[lane];
     }

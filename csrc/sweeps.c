@@ -11,16 +11,18 @@ typedef struct {
     ptrdiff_t rows, width, length;
     ptrdiff_t span; /* the vectors of a row that rotate: all, or those of W */
     double *w;
-    double *j;         /* `width` vectors */
-    double *diagonal;  /* cells: w_i J w_i* */
-    double *norm;      /* cells: |w_i| at the start of the sweep */
-    double *noise;     /* cells: the squared size of the rows that have been mixed into w_i */
-    double *pair[7];   /* cells, one for each pair of a round: see the enum in run_round */
+    double *j;        /* `width` vectors */
+    double *diagonal; /* cells: w_i J w_i* */
+    double *norm;     /* cells: |w_i| at the start of the sweep */
+    double *noise;    /* cells: the squared size of the rows that have been mixed into w_i */
+    double *pair[7];  /* cells, one for each pair of a round: see the enum in run_round */
     double tolerance;
 } sweeper;
 
 INLINE ptrdiff_t cell_size(bool across) { return across ? LANES : 1; }
-INLINE vec cell(const double *cells, ptrdiff_t i, bool across) { return across ? load(cells + i * LANES) : splat(cells[i]); }
+INLINE vec cell(const double *cells, ptrdiff_t i, bool across) {
+    return across ? load(cells + i * LANES) : splat(cells[i]);
+}
 INLINE vec total(vec x, bool across) { return across ? x : splat(sum_lanes(x)); }
 INLINE double *row_of(const sweeper *z, ptrdiff_t i) { return z->w + i * z->length * PARTS * LANES; }
 
@@ -37,7 +39,8 @@ INLINE num inner_product(const double *x, const double *y, const double *j, ptrd
     for (ptrdiff_t i = 0; i < width; i += 2)
         UNROLL for (int k = 0; k < 2; k++) if (i + k < width) {
             num term = packed_load(x, i + k);
-            sum[k] = nmadd(j ? nscale(load(j + (i + k) * LANES), term) : term, nconj(packed_load(y, i + k)), sum[k]);
+            sum[k] = nmadd(j ? nscale(load(j + (i + k) * LANES), term) : term, nconj(packed_load(y, i + k)),
+                           sum[k]);
         }
     num z = nadd(sum[0], sum[1]);
     return across ? z : nsum_lanes(z);
@@ -57,7 +60,8 @@ INLINE void measure(const sweeper *z, bool across) {
 
 INLINE ptrdiff_t rounds_of(ptrdiff_t rows) { return rows < 2 ? 0 : rows - 1 + rows % 2; }
 
-/* Pair k of a round-robin tournament. With an even count of rows, the last stays put and meets the idle one. */
+/* Pair k of a round-robin tournament. With an even count of rows, the last stays put and meets the idle one.
+ */
 INLINE void pair_of(ptrdiff_t rows, ptrdiff_t round, ptrdiff_t k, ptrdiff_t *p, ptrdiff_t *q) {
     const ptrdiff_t ring = rounds_of(rows), reach = k + 1;
     *p = round + reach >= ring ? round + reach - ring : round + reach;
@@ -80,7 +84,8 @@ INLINE plane plane_rotation(num a, vec gap, mask wanted) {
     /* tan = a / d and sec = h / d, where h² = d² + |a|². */
     vec d = vabs(half) + vsqrt(madd(half, half, abs2(a))), h = vsqrt(madd(d, d, abs2(a)));
     vec common = 1 / (d * h * (h + d));
-    vec sin_over_a = times_sign(common * d * (h + d), half), tan_over_a = times_sign(common * h * (h + d), half);
+    vec sin_over_a = times_sign(common * d * (h + d), half),
+        tan_over_a = times_sign(common * h * (h + d), half);
     return (plane){-abs2(a) * d * common, abs2(a) * tan_over_a * unit, nscale(sin_over_a, a)};
 }
 
@@ -126,7 +131,8 @@ INLINE vec run_round(const sweeper *z, ptrdiff_t round, bool across) {
             packed_store(row_p, i, nmadd(sin, y, nmadd_real(shrink, x, x)));
             packed_store(row_q, i, nmadd(nneg(nconj(sin)), x, nmadd_real(shrink, y, y)));
         }
-        vec of_p = cell(z->noise, p, across), of_q = cell(z->noise, q, across), moved = abs2(sin) * (of_q - of_p);
+        vec of_p = cell(z->noise, p, across), of_q = cell(z->noise, q, across),
+            moved = abs2(sin) * (of_q - of_p);
         set_cell(z->noise, p, of_p + moved, across), set_cell(z->noise, q, of_q - moved, across);
         set_cell(z->diagonal, p, cell(z->diagonal, p, across) + rise, across);
         set_cell(z->diagonal, q, cell(z->diagonal, q, across) - rise, across);
@@ -160,8 +166,8 @@ INLINE ptrdiff_t entry_offset(ptrdiff_t column, int lane, bool across) {
 /* The rounds [first, last) of a sweep over one large matrix, whose state lives in `work` between calls. With
  * first = 0 it is taken from w and uh (rows×n and rows×extra), and with the sweep's last round it goes back.
  * Returns the count of rotations. */
-static ptrdiff_t sweep_rounds(double *w, double *uh, const double *j, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t extra,
-                              ptrdiff_t first, ptrdiff_t last, double *work) {
+static ptrdiff_t sweep_rounds(double *w, double *uh, const double *j, ptrdiff_t rows, ptrdiff_t n,
+                              ptrdiff_t extra, ptrdiff_t first, ptrdiff_t last, double *work) {
     const sweeper z = place_sweeper(work, rows, n, extra, false);
     const ptrdiff_t shift = z.width * LANES;
     if (first == 0) {
@@ -180,6 +186,7 @@ static ptrdiff_t sweep_rounds(double *w, double *uh, const double *j, ptrdiff_t 
         for (ptrdiff_t i = 0; i < rows; i++)
             for (ptrdiff_t k = 0; k < n + extra; k++)
                 nstore_lane(k < n ? w + (i * n + k) * PARTS : uh + (i * extra + k - n) * PARTS, 1,
-                            nsplat(row_of(&z, i) + entry_offset(k < n ? k : k - n + shift, 0, false), LANES), 0);
+                            nsplat(row_of(&z, i) + entry_offset(k < n ? k : k - n + shift, 0, false), LANES),
+                            0);
     return rotations;
 }

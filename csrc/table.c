@@ -6,6 +6,7 @@
 #include "transform.c"
 #include "jlq_strips.c"
 #include "jlq_pivots.c"
+#include "jlq_undo.c"
 #include "sweeps.c"
 #include "tridiagonal.c"
 #include "small.c"

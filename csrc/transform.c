@@ -71,8 +71,8 @@ static ptrdiff_t plan_pivots(const hsvd_iterate *it, const hsvd_multistep *step,
 
 /* A two-sided transformation takes LANES rows through the cache once, in two halves. The first combines the
  * rows, and leaves them transposed in `strip`, where combining columns is vector work too. */
-INLINE void combine_rows(double *const rows[LANES], const double *table, ptrdiff_t size,
-                         ptrdiff_t ld, double *strip) {
+INLINE void combine_rows(double *const rows[LANES], const double *table, ptrdiff_t size, ptrdiff_t ld,
+                         double *strip) {
     for (ptrdiff_t j = 0; j < size; j += LANES) {
         num tile[LANES];
         UNROLL for (int k = 0; k < LANES; k += 2) {
@@ -87,8 +87,9 @@ INLINE void combine_rows(double *const rows[LANES], const double *table, ptrdiff
 
 /* The second half. For G, returns each row's sum of squares, times scale². For the Gram matrix, the table
  * is conjugated. This half reads only the cache, so it fetches the `next` rows meanwhile. */
-INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, const double *table, ptrdiff_t size,
-                           ptrdiff_t ld, const double *strip, bool gram, vec scale, double *const next[LANES]) {
+INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, const double *table,
+                           ptrdiff_t size, ptrdiff_t ld, const double *strip, bool gram, vec scale,
+                           double *const next[LANES]) {
     vec squares[2] = {splat(0), splat(0)};
     for (ptrdiff_t j = 0; j < size; j += LANES) {
         num tile[LANES];
@@ -115,9 +116,11 @@ static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdif
     const vec scale = splat(it->scale);
     double *rows[LANES], *gram_rows[LANES], *next_rows[LANES], right[2 * PARTS * LANES];
     for (int k = 0; k < LANES; k++) {
-        rows[k] = entry(it, 0, index[k]), next_rows[k] = entry(it, 0, step->order[smaller(first + LANES + k, size - 1)]);
+        rows[k] = entry(it, 0, index[k]),
+        next_rows[k] = entry(it, 0, step->order[smaller(first + LANES + k, size - 1)]);
         gram_rows[k] = it->steered ? it->gram + index[k] * PARTS * ld : next_rows[k];
-        set_coefficients(right, k, coefficient(step->right, index[k], SELF), coefficient(step->right, index[k], PARTNER), 0);
+        set_coefficients(right, k, coefficient(step->right, index[k], SELF),
+                         coefficient(step->right, index[k], PARTNER), 0);
     }
 
     combine_rows(rows, right, size, ld, strip);

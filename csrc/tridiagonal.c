@@ -17,16 +17,21 @@
 enum { OLD_V, OLD_W, NEW_W, DIAGONAL, BELOW, TRIDIAGONAL_VECTORS };
 
 INLINE ptrdiff_t tridiagonal_stride(ptrdiff_t n) { return whole_vectors(n) * PARTS + LANES; }
-INLINE double *tridiagonal_row(double *work, ptrdiff_t n, ptrdiff_t i) { return work + i * tridiagonal_stride(n); }
+INLINE double *tridiagonal_row(double *work, ptrdiff_t n, ptrdiff_t i) {
+    return work + i * tridiagonal_stride(n);
+}
 INLINE num element(const double *row, ptrdiff_t j) { return nsplat(row + offset_along(j), LANES); }
 INLINE void set_element(double *row, ptrdiff_t j, num z) { nstore_lane(row + offset_along(j), LANES, z, 0); }
-INLINE mask before(ptrdiff_t end, ptrdiff_t vector) { return less(lane_index(), splat((double)(end - vector * LANES))); }
+INLINE mask before(ptrdiff_t end, ptrdiff_t vector) {
+    return less(lane_index(), splat((double)(end - vector * LANES)));
+}
 
 static ptrdiff_t tridiagonal_size(ptrdiff_t n) { return (n + TRIDIAGONAL_VECTORS) * tridiagonal_stride(n); }
 
 /* Vector j of row i, after the last step's update A -= v w* + w v*. */
 INLINE num updated(const double *row, ptrdiff_t j, num v_i, num w_i, const double *v, const double *w) {
-    return nmadd(nneg(v_i), nconj(packed_load(w, j)), nmadd(nneg(w_i), nconj(packed_load(v, j)), packed_load(row, j)));
+    return nmadd(nneg(v_i), nconj(packed_load(w, j)),
+                 nmadd(nneg(w_i), nconj(packed_load(v, j)), packed_load(row, j)));
 }
 
 /* Step k, for k = n - 1 down to 0, on `work` that was zero but for A. Row k becomes the v of a reflector
@@ -70,7 +75,9 @@ static void tridiagonal_step(double *work, ptrdiff_t n, ptrdiff_t k) {
         num a = nchoose(before(i + 1, last), updated(row, last, old_v_i, old_w_i, old_v, old_w), zero());
         packed_store(row, last, a);
         sum = nsum_lanes(nmadd(a, packed_load(v, last), sum));
-        packed_store(w, last, nchoose(before(i, last), nmadd(nconj(a), v_i, packed_load(w, last)), nchoose(before(i + 1, last), sum, zero())));
+        packed_store(w, last,
+                     nchoose(before(i, last), nmadd(nconj(a), v_i, packed_load(w, last)),
+                             nchoose(before(i + 1, last), sum, zero())));
     }
 
     vec along = splat(0);
@@ -94,7 +101,8 @@ static void tridiagonal_load(const double *a, ptrdiff_t n, double *work) {
 static void tridiagonal_store(double *out, ptrdiff_t n, double *work) {
     for (ptrdiff_t i = 0; i < n + 2; i++)
         for (ptrdiff_t j = 0; j < smaller(i, n); j++)
-            nstore_lane(out + (i * n + j) * PARTS, 1, element(tridiagonal_row(work, n, i < n ? i : i + DIAGONAL), j), 0);
+            nstore_lane(out + (i * n + j) * PARTS, 1,
+                        element(tridiagonal_row(work, n, i < n ? i : i + DIAGONAL), j), 0);
 }
 
 /* n rows of nums that take the same transformations as A does from the left. */
@@ -122,7 +130,9 @@ INLINE void reflect_passengers(passengers x, const double *v, ptrdiff_t k) {
 /* One QL iteration with Wilkinson's shift on d[low .. high] and e[low .. high). False if it had to stop. */
 static bool ql_iteration(double *d, double *e, ptrdiff_t low, ptrdiff_t high, passengers x) {
     const double half_gap = (d[low + 1] - d[low]) / 2;
-    const double shift = d[low] - e[low] * e[low] / (half_gap + copysign(sqrt(half_gap * half_gap + e[low] * e[low]), half_gap));
+    const double shift =
+        d[low] -
+        e[low] * e[low] / (half_gap + copysign(sqrt(half_gap * half_gap + e[low] * e[low]), half_gap));
     double kept = d[high] - shift, bulge = e[high - 1];
     for (ptrdiff_t i = high - 1; i >= low; i--) {
         const double square = kept * kept + bulge * bulge;
@@ -166,7 +176,8 @@ static void to_eigenbasis(double *work, ptrdiff_t n, passengers x) {
     for (ptrdiff_t low = 0; low < n; low++)
         for (int iteration = 0; iteration < MOST_QL_ITERATIONS; iteration++) {
             ptrdiff_t high = low;
-            while (high + 1 < n && fabs(e[high]) > DBL_EPSILON / 8 * (fabs(d[high]) + fabs(d[high + 1]) + DBL_EPSILON))
+            while (high + 1 < n &&
+                   fabs(e[high]) > DBL_EPSILON / 8 * (fabs(d[high]) + fabs(d[high + 1]) + DBL_EPSILON))
                 high++;
             if (high == low)
                 break;

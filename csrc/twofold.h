@@ -26,11 +26,14 @@ INLINE twofold tsplat(const double *row, ptrdiff_t j) {
 }
 
 INLINE void tset(double *row, ptrdiff_t j, twofold x) {
-    nstore_lane(row + toffset(j), LANES, x.hi, 0), nstore_lane(row + toffset(j) + PARTS * LANES, LANES, x.lo, 0);
+    nstore_lane(row + toffset(j), LANES, x.hi, 0),
+        nstore_lane(row + toffset(j) + PARTS * LANES, LANES, x.lo, 0);
 }
 
 INLINE twofold tconj(twofold x) { return (twofold){nconj(x.hi), nconj(x.lo)}; }
-INLINE twofold ttimes_sign(double sign, twofold x) { return (twofold){nscale(splat(sign), x.hi), nscale(splat(sign), x.lo)}; }
+INLINE twofold ttimes_sign(double sign, twofold x) {
+    return (twofold){nscale(splat(sign), x.hi), nscale(splat(sign), x.lo)};
+}
 
 /* Knuth's sum: *hi += x, and the rounding error goes to *lo. */
 INLINE void add_exactly(vec *hi, vec *lo, vec x) {

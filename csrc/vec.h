@@ -21,9 +21,15 @@
 #define LANES 2
 #endif
 
+/* Sanitizers take many minutes over kernels that are fully inlined and unrolled. */
+#if defined(HSVD_NO_INLINING)
+#define INLINE static inline
+#define UNROLL
+#else
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#endif
 #define OUT_OF_LINE static __attribute__((noinline))
-#define UNROLL _Pragma("GCC unroll 8")
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef int64_t ivec __attribute__((vector_size(8 * LANES)));

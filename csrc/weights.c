@@ -62,7 +62,8 @@ OUT_OF_LINE vec steep_weight(double upsilon, bool clamp, mat2 g, vec x, num y) {
 
 /* The same in closed form, with no 2×2 HSVD; docs/algorithms.md derives it.
  * Here c is the pivot columns' inner product over `total`, so that 2|c| = |tanh 2ψ|. */
-INLINE vec gram_weight(const hsvd_iterate *it, const pair_run *at, vec off, vec total, mask wanted, vec least) {
+INLINE vec gram_weight(const hsvd_iterate *it, const pair_run *at, vec off, vec total, mask wanted,
+                       vec least) {
     mat2 g = at->g;
     num inner = combine(g.a11, nconj(g.a12), g.a21, nconj(g.a22));
     num y = nsub(nload(it->gram + at->p * PARTS * it->ld + at->q, it->ld), inner);
@@ -98,8 +99,8 @@ enum { NONE, SOME, ALL };
 
 /* The pairs of the LANES rows from `first` on and the LANES columns from q on. `heaviest` is by row.
  * Returns the lanes that met a hyperbolic pair whose angle is not shallow. */
-INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int kind, int share, bool strict, bool interior,
-                       const double *strip, vec heaviest[LANES]) {
+INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int kind, int share, bool strict,
+                       bool interior, const double *strip, vec heaviest[LANES]) {
     const ptrdiff_t ld = it->ld, stride = PARTS * ld;
     const vec scale = splat(it->scale), index = lane_index() + (double)q, root = load(it->root + q);
     const num diagonal = nload(it->diagonal + q, ld);
@@ -121,19 +122,22 @@ INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int
         if (!interior)
             candidate &= less(splat((double)p), index);
 
-        pair_run at = {p, q, {nscale(scale, g.a11), nscale(scale, g.a12), nscale(scale, g.a21), nscale(scale, g.a22)}};
+        pair_run at = {
+            p, q, {nscale(scale, g.a11), nscale(scale, g.a12), nscale(scale, g.a21), nscale(scale, g.a22)}};
         vec weight = add_abs2(abs2(at.g.a12), at.g.a21);
+        const vec total = add_abs2(add_abs2(weight, at.g.a22), at.g.a11);
         if (share == ALL || (share == SOME && p < it->positive && q + LANES > it->positive)) {
             hyperbolic &= candidate;
-            vec total = add_abs2(add_abs2(weight, at.g.a22), at.g.a11), w = weight;
+            vec w = weight;
             not_shallow |= hyperbolic & less(SHALLOW * SHALLOW * total, weight);
             if (kind == GRAM)
                 w = vmax(gram_weight(it, &at, weight, total, hyperbolic, least_sech2), splat(-INFINITY));
             else if (kind == VIRTUAL && any(hyperbolic))
                 w = vmax(virtual_weight(it, at, strip), splat(-INFINITY));
-            weight = choose(hyperbolic, choose(less(total, splat(LEAST_SQUARES)), splat(-INFINITY), w), weight);
+            weight = choose(hyperbolic, w, weight);
         }
-        weight = choose(candidate, weight, splat(NAN));
+        weight = choose(candidate, choose(less(total, splat(LEAST_SQUARES)), splat(-INFINITY), weight),
+                        splat(NAN));
         heaviest[k] = vmax(weight, heaviest[k]);
         store(it->weights + p * ld + q, weight);
     }
@@ -141,25 +145,32 @@ INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int
 }
 
 /* Any tile, with every option. */
-static mask weigh_any_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, double *strip, vec heaviest[LANES]) {
+static mask weigh_any_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, double *strip,
+                           vec heaviest[LANES]) {
     if (it->virtual && first < it->positive && q + LANES > it->positive)
         for (ptrdiff_t i = 0; i < it->size; i += LANES) {
             num tile[LANES];
             load_transposed(tile, it->columns + q * PARTS * it->ld + i, it->ld);
-            UNROLL for (int k = 0; k < LANES; k++) packed_store(strip, i + k, nscale(splat(it->scale), tile[k]));
+            UNROLL for (int k = 0; k < LANES; k++)
+                packed_store(strip, i + k, nscale(splat(it->scale), tile[k]));
         }
-    return weigh_tile(it, first, q, it->virtual ? VIRTUAL : it->steered ? GRAM : PLAIN, SOME, it->strict, false, strip, heaviest);
+    return weigh_tile(it, first, q,
+                      it->virtual   ? VIRTUAL
+                      : it->steered ? GRAM
+                                    : PLAIN,
+                      SOME, it->strict, false, strip, heaviest);
 }
 
 /* The tiles from column q up to `last`, all right of the diagonal. The transposed half of a tile lies across
  * the rows, where the processor's own prefetcher does not look. */
-INLINE mask weigh_interior(hsvd_iterate it, ptrdiff_t first, ptrdiff_t q, ptrdiff_t last, int kind, int share, vec heaviest[LANES]) {
+INLINE mask weigh_interior(hsvd_iterate it, ptrdiff_t first, ptrdiff_t q, ptrdiff_t last, int kind, int share,
+                           vec heaviest[LANES]) {
     mask not_shallow = every_lane_if(false);
     vec kept[LANES];
     UNROLL for (int k = 0; k < LANES; k++) kept[k] = heaviest[k];
     for (; q < last; q += LANES) {
         const double *ahead = it.columns + smaller(q + 2 * LANES, it.size - LANES) * PARTS * it.ld + first;
-        _Pragma("GCC unroll 16") for (int k = 0; k < PARTS * LANES; k++) __builtin_prefetch(ahead + k * it.ld);
+        UNROLL for (int k = 0; k < PARTS * LANES; k++) __builtin_prefetch(ahead + k * it.ld);
         not_shallow |= weigh_tile(&it, first, q, kind, share, false, true, NULL, kept);
     }
     UNROLL for (int k = 0; k < LANES; k++) heaviest[k] = kept[k];

@@ -1,4 +1,4 @@
-"""The directions in which two data sets differ: the eigenvectors of Cx - Cy, with neither covariance formed."""
+"""The directions in which two data sets differ: eigenvectors of Cx - Cy, with neither covariance formed."""
 
 from fractions import Fraction
 
@@ -14,8 +14,8 @@ def contrast(X, Y):
     return hypersvd.eigh_factored(G, np.repeat([1, -1], [X.shape[1], Y.shape[1]]))
 
 
-# Six channels pick up one source that is a billion times stronger than the five others. It is twice as loud in
-# X. The difference of interest is faint: source 3 varies more in X, and source 5 varies more in Y.
+# Six channels pick up one source that is a billion times stronger than the five others. It is twice as loud
+# in X. The difference of interest is faint: source 3 varies more in X, and source 5 varies more in Y.
 rng, samples = np.random.default_rng(0), 2**14
 sources = np.linalg.qr(rng.standard_normal((6, 6)))[0]
 X = sources * [2e9, 1, 1, 2, 1, 1] @ rng.standard_normal((6, samples))

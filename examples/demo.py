@@ -24,5 +24,5 @@ for i, truth in enumerate(exact):
     print(f"{truth:12.4e}" + "".join(f"{w[i]:16.4e}{abs(w[i] / truth - 1):7.0e}" for w in values.values()))
 print()
 for method, result in results.items():
-    print(f"{method:13} residual |G - U Σ V⁻¹| / |G| = {residual(G, result):.1e}, in {result.info.cycles:.1f} cycles")
+    print(f"{method:13} relative residual {residual(G, result):.1e}, in {result.info.cycles:.1f} cycles")
     assert abs(values[method] / exact - 1).max() < 1e-13

@@ -14,7 +14,7 @@ J = [1, -1]  # the commutators of (a, b†)
 
 
 def factor(k, anisotropy=0.0):
-    """K, with H(k) = K* K. Each bond adds |a + exp(i k·δ) b†|², so K has a row for each, and H is not needed."""
+    """K, with H(k) = K* K. Each bond adds |a + exp(i k·δ) b†|², so K has a row for each."""
     phases = np.exp(1j * k @ BONDS.T)
     on_site = np.broadcast_to(anisotropy**0.5 * np.eye(2), (*k.shape[:-1], 2, 2))
     return np.concatenate([np.stack([np.ones_like(phases), phases], axis=-1), on_site], axis=-2)

@@ -42,7 +42,11 @@ def matrix(rng, shape):
     if rng.random() < 0.3:
         G = np.where(rng.random(shape) < 0.4, G, 0)
     if rng.random() < 0.2 and G.size:
-        G = G[rng.integers(0, shape[0], shape[0])] if rng.random() < 0.5 else G[:, rng.integers(0, shape[1], shape[1])]
+        G = (
+            G[rng.integers(0, shape[0], shape[0])]
+            if rng.random() < 0.5
+            else G[:, rng.integers(0, shape[1], shape[1])]
+        )
     return G
 
 
@@ -54,7 +58,10 @@ def assert_spectrum(G, J, values, signs, vectors=None):
     """Against G J G* in plain double, which is right relative to the norm of G."""
     shift = shift_of(G)
     A, s = times_power_of_two(G, shift), np.ldexp(values, shift)
-    H, allowed = A * J @ A.conj().T, 2000 * EPS * np.linalg.norm(A) ** 2 + np.ldexp(8.0 * G.size, shift - 1074)
+    H, allowed = (
+        A * J @ A.conj().T,
+        2000 * EPS * np.linalg.norm(A) ** 2 + np.ldexp(8.0 * G.size, shift - 1074),
+    )
     padded = np.concatenate([signs * s**2, np.zeros(len(H) - len(s))])
     assert abs(np.sort(padded) - np.linalg.eigvalsh(H)).max(initial=0) <= allowed
     if vectors is not None:
@@ -63,7 +70,9 @@ def assert_spectrum(G, J, values, signs, vectors=None):
 
 def try_hsvd(rng, G, J, method):
     copies = rng.choice([1, 5]) if G.size < 200 else 1
-    result = hypersvd.hsvd([G] * copies if G.size else G[None], J, method=method, full_matrices=rng.random() < 0.2)
+    result = hypersvd.hsvd(
+        [G] * copies if G.size else G[None], J, method=method, full_matrices=rng.random() < 0.2
+    )
     last = hypersvd.HSVDResult(*(X[-1] for X in result))
     last.signs = result.signs[-1]
     assert_hsvd(G, J, last, units=2000)
@@ -98,7 +107,9 @@ def try_eigh(rng, G, J, method):
     values, vectors = hypersvd.eigh(H, method=method)
     shift = shift_of(H)
     A, allowed = times_power_of_two(H, shift), 2000 * EPS + np.ldexp(float(k), shift - 1074)
-    assert abs(A @ vectors - vectors * np.ldexp(values, shift)).max(initial=0) <= allowed * max(np.linalg.norm(A), 1)
+    assert abs(A @ vectors - vectors * np.ldexp(values, shift)).max(initial=0) <= allowed * max(
+        np.linalg.norm(A), 1
+    )
     assert abs(vectors.conj().T @ vectors - np.eye(k)).max(initial=0) <= 2000 * EPS
 
 
@@ -112,7 +123,9 @@ def try_eigh_factored(rng, G, J, method):
 def one_case(seed):
     """Returns the name of the outcome, or raises."""
     rng = np.random.default_rng(seed)
-    attempt = rng.choice([try_hsvd, try_hsvd, try_hsvdvals, try_hsvd2x2, try_jurv, try_eigh, try_eigh_factored])
+    attempt = rng.choice(
+        [try_hsvd, try_hsvd, try_hsvdvals, try_hsvd2x2, try_jurv, try_eigh, try_eigh_factored]
+    )
     largest = rng.choice([4, 10, 30, 220], p=[0.35, 0.4, 0.23, 0.02])
     shape = (2, 2) if attempt is try_hsvd2x2 else tuple(rng.integers(0, largest + 1, 2))
     if rng.random() < 0.4:

@@ -18,7 +18,10 @@ def graded(shape, rows, columns, seed=0, field=float):
     """Scales that are spread evenly over the given decades, centred on 1, in no order."""
     G, J = gaussian(shape, seed, field)
     rng = np.random.default_rng([seed, 1])
-    left, right = (10 ** rng.permutation(np.linspace(-d / 2, d / 2, n)) for d, n in zip((rows, columns), shape[-2:], strict=True))
+    left, right = (
+        10 ** rng.permutation(np.linspace(-d / 2, d / 2, n))
+        for d, n in zip((rows, columns), shape[-2:], strict=True)
+    )
     return left[:, None] * G * right, J
 
 
@@ -49,7 +52,9 @@ def exact_values(G, J, digits=60):
     """The ascending sign × σ of the min(m, n) eigenvalues of G J G* that are largest in size."""
     with mpmath.workdps(digits):
         A = mpmath.matrix(np.asarray(G).tolist())
-        values = sorted(_eigenvalues(A * mpmath.diag([int(j) for j in J]) * A.H), key=abs)[-min(A.rows, A.cols) :]
+        values = sorted(_eigenvalues(A * mpmath.diag([int(j) for j in J]) * A.H), key=abs)[
+            -min(A.rows, A.cols) :
+        ]
         return np.sort([float(mpmath.sign(x) * mpmath.sqrt(abs(x))) for x in values])
 
 
@@ -59,7 +64,10 @@ def exact_rank(A):
         pivot = rows.pop()
         j = next((j for j, x in enumerate(pivot) if x), None)
         if j is not None:
-            rows, rank = [[x - row[j] / pivot[j] * y for x, y in zip(row, pivot, strict=True)] for row in rows], rank + 1
+            rows, rank = (
+                [[x - row[j] / pivot[j] * y for x, y in zip(row, pivot, strict=True)] for row in rows],
+                rank + 1,
+            )
     return rank
 
 

@@ -20,7 +20,9 @@ def test_an_example_passes_its_own_checks(script, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["_svd", "_hermitian", "_config", "_chunked", "_kogbetliantz.options", "testing"])
+@pytest.mark.parametrize(
+    "name", ["_svd", "_hermitian", "_config", "_chunked", "_kogbetliantz.options", "testing"]
+)
 def test_docstring_examples(name):
     module = importlib.import_module(f"hypersvd.{name}")
     runner = doctest.DocTestRunner()

@@ -13,7 +13,10 @@ def hermitian(shape, seed=0, field=float):
 
 def hard(kind, field):
     """Matrices of order 12 whose small eigenvalues a backward stable solver loses."""
-    H, scales = hermitian((12, 12), field=field), 2.0 ** np.random.default_rng(0).permutation(np.arange(-6, 6))
+    H, scales = (
+        hermitian((12, 12), field=field),
+        2.0 ** np.random.default_rng(0).permutation(np.arange(-6, 6)),
+    )
     if kind == "graded":
         return H * np.outer(scales**10, scales**10)
     if kind == "whole range":
@@ -36,7 +39,9 @@ def assert_eigenpairs(H, result):
 
 
 @pytest.mark.usefixtures("kernels")
-@pytest.mark.parametrize("kind", ["graded", "whole range", "zero diagonal", "saddle point", "ill-conditioned"])
+@pytest.mark.parametrize(
+    "kind", ["graded", "whole range", "zero diagonal", "saddle point", "ill-conditioned"]
+)
 def test_every_eigenvalue_has_14_digits(kind, field, method):
     H = hard(kind, field)
     result, exact = eigh(H, method=method), exact_eigenvalues(H, 650 if kind == "whole range" else 120)
@@ -69,7 +74,9 @@ def test_a_singular_matrix_gets_exact_zeros(rank, field, method):
 @pytest.mark.parametrize("exponent", [-1060, -1000, 1016])
 def test_any_scale_is_safe(exponent):
     H = np.round(4 * hermitian((6, 6)))
-    assert eigvalsh(np.ldexp(H, exponent)) == pytest.approx(np.ldexp(eigvalsh(H), exponent), rel=4 * EPS, abs=1e-323)
+    assert eigvalsh(np.ldexp(H, exponent)) == pytest.approx(
+        np.ldexp(eigvalsh(H), exponent), rel=4 * EPS, abs=1e-323
+    )
 
 
 def test_the_factor_is_the_same_on_any_number_of_threads():

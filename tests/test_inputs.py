@@ -46,7 +46,9 @@ def test_every_form_of_g_gives_the_same_bits(form, method):
     assert np.array_equal(hsvd(FORMS[form], J, method=method).s, hsvd(G * 1.0, J, method=method).s)
 
 
-@pytest.mark.parametrize("signs", [list(J), tuple(J * 1.0), np.diag(J), J + 0j, pd.Series(J), J.astype(">i2"), read_only(J)])
+@pytest.mark.parametrize(
+    "signs", [list(J), tuple(J * 1.0), np.diag(J), J + 0j, pd.Series(J), J.astype(">i2"), read_only(J)]
+)
 def test_every_form_of_j_gives_the_same_bits(signs):
     assert np.array_equal(hsvd(G, signs).s, hsvd(G, J).s)
 
@@ -65,7 +67,9 @@ def test_n_rows_of_signs_are_not_taken_for_a_matrix():
     assert np.array_equal(hsvd(gaussian((2, 2, 2))[0], signs).signs, signs)
 
 
-@pytest.mark.parametrize(("given", "returned"), [("f2", "f4"), ("f4", "f4"), (">c8", "c8"), ("?", "f8"), ("c16", "c16")])
+@pytest.mark.parametrize(
+    ("given", "returned"), [("f2", "f4"), ("f4", "f4"), (">c8", "c8"), ("?", "f8"), ("c16", "c16")]
+)
 def test_precision_follows_the_input(given, returned, method):
     result = hsvd(np.triu(G + 1).astype(given), J, method=method)
     assert result.U.dtype == result.Vinv.dtype == result.V.dtype == np.dtype(returned)

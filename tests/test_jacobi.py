@@ -38,7 +38,9 @@ def test_each_form_decomposes_a_stack_directly(shape, field):
 
 
 @pytest.mark.usefixtures("path")
-@pytest.mark.parametrize(("rows", "columns"), [(3, 0), (0, 3), (12, 0), (0, 12), (0, 100), (100, 0), (12, 12)])
+@pytest.mark.parametrize(
+    ("rows", "columns"), [(3, 0), (0, 3), (12, 0), (0, 12), (0, 100), (100, 0), (12, 12)]
+)
 @pytest.mark.parametrize("shape", [(9, 9), (5, 12), (12, 5)])
 def test_each_form_keeps_graded_digits(shape, rows, columns, field):
     G, J = graded(shape, rows, columns, field=field)

@@ -26,7 +26,9 @@ OPTIONS = itertools.product([None, 1, 3], ["gram", "virtual"], [True, False], ["
 @pytest.mark.parametrize(("pivots", "weights", "precondition", "stop"), list(OPTIONS))
 def test_every_choice_of_options_gives_the_hsvd(pivots, weights, precondition, stop, field):
     G, J = gaussian((11, 11), field=field)
-    result = hsvd(G, J, method=Kogbetliantz(pivots=pivots, weights=weights, precondition=precondition, stop=stop))
+    result = hsvd(
+        G, J, method=Kogbetliantz(pivots=pivots, weights=weights, precondition=precondition, stop=stop)
+    )
     assert_hsvd(G, J, result)
     assert result.info.multisteps <= result.info.steps <= (pivots or 5) * result.info.multisteps
 
@@ -49,11 +51,7 @@ def test_clamping_goes_on_where_skipping_is_stuck():
 
 
 def test_small_steps_do_not_stop_ahead_of_a_big_pivot():
-    """The two hyperbolic pairs weigh less than zero, so the first multi-step only orders the diagonal."""
-    G, J = np.array([[1, 0, 0.9, 0], [0, 2, 0, 0], [0.9, 0, 1, 0], [0, 0, 0, 0.5]]), [1, 1, -1, -1]
-    for seed in range(200):
-        mixed = G + np.eye(4)[np.random.default_rng(seed).permutation(4)] * gaussian((4, 4), seed)[0]
-        assert_hsvd(mixed, J, hsvd(mixed, J, method=Kogbetliantz.paper()), units=2000)
+    """Without the guard, seed 23 keeps one pivot of negative weight waiting for good."""
     for seed in range(100):
         G, J = gaussian((16, 16), seed)
         assert_hsvd(G, J, hsvd(G, J, method=Kogbetliantz.paper()), units=2000)

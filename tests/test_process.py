@@ -33,7 +33,9 @@ def python(program, **variables):
 
 
 def output_of(program, **variables):
-    return subprocess.run(**python(program, **variables), check=True, timeout=120, stdout=subprocess.PIPE).stdout
+    return subprocess.run(
+        **python(program, **variables), check=True, timeout=120, stdout=subprocess.PIPE
+    ).stdout
 
 
 def symmetric(n):
@@ -139,14 +141,15 @@ def test_the_environment_chooses_the_kernels():
 def test_both_sides_of_a_fork_go_on_in_parallel():
     program = """
         def work():
-            return hypersvd.hsvd(*gaussian((130, 130)), method="kogbetliantz").s[0], hypersvd.hsvd(*gaussian((999, 6, 6))).s.sum()
+            stack = hypersvd.hsvd(*gaussian((999, 6, 6)))
+            return hypersvd.hsvd(*gaussian((130, 130)), method="kogbetliantz").s[0], stack.s.sum()
         first = work()
         if os.fork() == 0:
             import signal; signal.alarm(60)
             os._exit(work() != first)
-        print(work() == first, os.wait()[1])
+        print(os.wait()[1], work() == first)
     """
-    assert output_of(program) == "True 0\n"
+    assert output_of(program) == "0 True\n"
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,9 @@ def test_integer_matrices_are_judged_as_by_exact_ranks(problem, method, full, ex
             hsvd(scaled, J, method=method, full_matrices=full)
     s, kept = hsvdvals(G, J, method=method)
     assert np.count_nonzero(s > 1e-12) == exact_rank(H)
-    assert np.sort([*kept * s**2, *[0] * (len(G) - len(s))]) == pytest.approx(np.linalg.eigvalsh(H), abs=1e-12)
+    assert np.sort([*kept * s**2, *[0] * (len(G) - len(s))]) == pytest.approx(
+        np.linalg.eigvalsh(H), abs=1e-12
+    )
 
 
 @given(scaled_problems())

@@ -80,7 +80,10 @@ def test_cancellation_is_refused_and_the_values_remain(m, field, method):
         with pytest.raises(NoHSVDError, match=r"rank\(G J G\*\) < rank\(G\).*hsvdvals"):
             function()
     values = signed(hsvdvals(G, J, method=method))
-    assert relative_error(values[values != 0], signed(hsvdvals(X[:, 2:], [1, -1]))) < 1e-13
+    assert (
+        relative_error(values[abs(values) > 8 * EPS * np.linalg.norm(G)], signed(hsvdvals(X[:, 2:], [1, -1])))
+        < 1e-13
+    )
 
 
 class TestWide:

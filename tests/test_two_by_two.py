@@ -12,7 +12,7 @@ TINY, HUGE = 2.0**-1074, np.finfo(float).max
 
 
 def exact_2x2(G, J):
-    """The values in their order, and how far cancellation in the determinant and in the columns can magnify ε."""
+    """The values in their order, and how far cancellation in the determinant and the trace magnifies ε."""
     (a, b), (c, d) = ((mpmath.mpc(x) for x in row) for row in G)
     first, second, det = abs(a) ** 2 + abs(c) ** 2, abs(b) ** 2 + abs(d) ** 2, abs(a * d - b * c)
     trace = first + J[0] * J[1] * second
@@ -37,7 +37,9 @@ def assert_decomposed(G, J, result, units=8):
 @pytest.mark.parametrize("spread", [0, 60, 1040])
 def test_values_match_mpmath_over_the_whole_exponent_range(J, spread, field):
     rng = np.random.default_rng(spread)
-    exponents = rng.integers(-1074 + spread, 1015 - spread, (120, 1, 1)) + rng.integers(-spread, spread + 1, (120, 2, 2))
+    exponents = rng.integers(-1074 + spread, 1015 - spread, (120, 1, 1)) + rng.integers(
+        -spread, spread + 1, (120, 2, 2)
+    )
     exponents[:10] = rng.integers(-1066, -1015, (10, 2, 2))
     G = times_power_of_two(gaussian((120, 2, 2), field=field)[0], exponents)
     G = G[G.all(axis=(1, 2))]

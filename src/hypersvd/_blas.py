@@ -83,8 +83,12 @@ def outer(X: Array, J: Array | None = None) -> Array:
 
 
 def eigh(A: Array) -> tuple[Array, Array]:
-    return _call(lambda: np.linalg.eigh(A), DRIVER_SLOWDOWN * _cost(A) * A.shape[-1], DRIVER_COPIES * A.nbytes)
+    return _call(
+        lambda: np.linalg.eigh(A), DRIVER_SLOWDOWN * _cost(A) * A.shape[-1], DRIVER_COPIES * A.nbytes
+    )
 
 
 def qr(A: Array) -> tuple[Array, Array]:
-    return _call(lambda: np.linalg.qr(A), DRIVER_SLOWDOWN * _cost(A) * max(A.shape[-1], 64), DRIVER_COPIES * A.nbytes)
+    return _call(
+        lambda: np.linalg.qr(A), DRIVER_SLOWDOWN * _cost(A) * max(A.shape[-1], 64), DRIVER_COPIES * A.nbytes
+    )

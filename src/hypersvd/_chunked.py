@@ -63,7 +63,7 @@ def hsvd(G: ArrayLike, J: ArrayLike | None = None) -> HSVDResult:
         A = da.map_blocks(_checked, A, dtype=double, meta=np.empty((0, 0), double))
         U, s, Vinv, kept, info = _of_wide(A, signs) if A.shape[0] < A.shape[1] else _of_tall(A, signs)
         U, Vinv = U.astype(dtype), Vinv.astype(dtype)
-        s = s.map_blocks(_narrowed, single, meta=np.empty(0, np.finfo(dtype).dtype))
+        s = s.map_blocks(_narrowed, single, meta=np.empty(0, dtype).real)
     return HSVDResult._with(U, s, Vinv, kept, signs, info)
 
 
@@ -107,7 +107,9 @@ def _of_wide(G: Lazy, J: Array) -> tuple[Lazy, ...]:
     of_rows = da.from_array(J[:, None], chunks=(G.chunks[1], 1))
     bases, narrow, signs = [], [], []
     for sign in sorted(set(np.unique(J).tolist()), reverse=True):
-        counts = tuple(int(np.count_nonzero(part == sign)) for part in np.split(J, np.cumsum(G.chunks[1])[:-1]))
+        counts = tuple(
+            int(np.count_nonzero(part == sign)) for part in np.split(J, np.cumsum(G.chunks[1])[:-1])
+        )
         part = da.map_blocks(_select, rows, of_rows, sign, chunks=(counts, (m,)), meta=meta)
         if sum(counts) > m:
             Q, R = _tsqr.qr(part)
@@ -122,7 +124,15 @@ def _of_wide(G: Lazy, J: Array) -> tuple[Lazy, ...]:
     parts = [_times(Q, Vinv[:, end - Q.shape[1] : end].conj().T) for Q, end in zip(bases, ends, strict=True)]
     indexed = [item for part in parts for item in (part, "ij")]
     merged = da.blockwise(
-        _merge, "ij", of_rows, "ik", *indexed, align_arrays=False, concatenate=True, adjust_chunks={"i": G.chunks[1]}, meta=meta
+        _merge,
+        "ij",
+        of_rows,
+        "ik",
+        *indexed,
+        align_arrays=False,
+        concatenate=True,
+        adjust_chunks={"i": G.chunks[1]},
+        meta=meta,
     )
     return U, s, merged.conj().T, kept, info
 
@@ -143,7 +153,9 @@ def _merge(J: Array, *parts: Array) -> Array:
 
 def _times(long: Lazy, small: Lazy) -> Lazy:
     meta = np.empty((0, 0), long.dtype)
-    return da.blockwise(np.matmul, "ik", long, "ij", small, "jk", concatenate=True, align_arrays=False, meta=meta)
+    return da.blockwise(
+        np.matmul, "ik", long, "ij", small, "jk", concatenate=True, align_arrays=False, meta=meta
+    )
 
 
 def _of_stack(G: Lazy, J: Array, dtype: np.dtype[Any]) -> tuple[Lazy, ...]:

@@ -20,9 +20,9 @@ class ConvergenceError(np.linalg.LinAlgError):
 
 def no_hsvd() -> NoHSVDError:
     return NoHSVDError(
-        "G has no hyperbolic SVD, because rank(G J G*) < rank(G) to working precision: in some combination of "
-        "its rows the + and - columns cancel, and V would be infinite. The values still exist: hsvdvals returns "
-        "them, and eigh_factored returns them with U."
+        "G has no hyperbolic SVD, because rank(G J G*) < rank(G) to working precision: in some combination "
+        "of its rows the + and - columns cancel, and V would be infinite. The values still exist: hsvdvals "
+        "returns them, and eigh_factored returns them with U."
     )
 
 

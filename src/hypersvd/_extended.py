@@ -34,7 +34,10 @@ def product(A: Array, B: Array) -> tuple[Array, Array]:
     """
     if "c" in (A.dtype.kind, B.dtype.kind):
         both = np.hstack([A.real, A.imag])
-        real, imaginary = product(both, np.vstack([B.real, -B.imag])), product(both, np.vstack([B.imag, B.real]))
+        real, imaginary = (
+            product(both, np.vstack([B.real, -B.imag])),
+            product(both, np.vstack([B.imag, B.real])),
+        )
         return real[0] + 1j * imaginary[0], real[1] + 1j * imaginary[1]
     bits = (53 - math.ceil(math.log2(max(len(B), 1)))) // 2
     (a0, a1, a2), (b0, b1, b2) = _slices(A, 1, bits), _slices(B, 0, bits)

@@ -45,7 +45,7 @@ def eigh(H: ArrayLike, *, method: Method = "auto", progress: ProgressOption = Fa
     --------
     >>> from hypersvd import eigh
     >>> eigh([[1e-20, 1.0, 1e-9], [1.0, 1e20, 1e9], [1e-9, 1e9, -1.0]]).eigenvalues
-    array([-1.01000000e+00,  9.70396040e-19,  1.00000000e+20])
+    array([-1.0100000e+00,  9.7039604e-19,  1.0000000e+20])
     """
     with reporter(progress) as report:
         return _eigenpairs(*_solve_hermitian(H, method, Want.LEFT, report))
@@ -137,6 +137,8 @@ def _eigenpairs(problem: Problem, factors: Factors) -> EighResult:
     values = _eigenvalues(factors)
     order = np.argsort(values, kind="stable")
     return EighResult(
-        deliver_values(np.take_along_axis(values, order, axis=1), problem.stack, problem.single, "An eigenvalue"),
+        deliver_values(
+            np.take_along_axis(values, order, axis=1), problem.stack, problem.single, "An eigenvalue"
+        ),
         deliver(np.take_along_axis(factors.U, order[:, None, :], axis=2), problem.stack, problem.single),
     )

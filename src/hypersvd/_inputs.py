@@ -25,7 +25,12 @@ HERMITIAN_ROUNDINGS = 16
 
 def _has_masked(value: object, depth: int) -> bool:
     """numpy.asarray drops masks without a word, also from the rows in a list."""
-    if isinstance(value, list | tuple) and value and depth and not isinstance(value[0], float | int | complex):
+    if (
+        isinstance(value, list | tuple)
+        and value
+        and depth
+        and not isinstance(value[0], float | int | complex)
+    ):
         return any(_has_masked(item, depth - 1) for item in value)
     return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
 
@@ -104,7 +109,9 @@ def _diagonal_if_matrix(J: Array, n: int, stacked: bool) -> Array:
     if np.count_nonzero(J) == np.count_nonzero(diagonal) and (n > 1 or not stacked):
         return diagonal
     if not stacked:
-        raise ValueError("J is a square matrix but not a diagonal one; it must be diag(±1), or the list of signs")
+        raise ValueError(
+            "J is a square matrix but not a diagonal one; it must be diag(±1), or the list of signs"
+        )
     return J
 
 
@@ -117,12 +124,16 @@ def check_signs(J: ArrayLike | None, shape: tuple[int, ...]) -> Array:
     if given.ndim == 0:
         raise ValueError(f"J must hold one sign for each of G's {n} columns, but it is the scalar {given}")
     if given.shape[-1] != n:
-        hint = "; J applies to columns, so pass G.conj().T if yours are on rows" if given.shape[-1] == m else ""
+        hint = (
+            "; J applies to columns, so pass G.conj().T if yours are on rows" if given.shape[-1] == m else ""
+        )
         raise ValueError(f"J has {given.shape[-1]} signs but G has {n} columns{hint}")
     signs = given.real.astype(np.float64, order="C")
     if not all_signs(signs) or (given.dtype.kind == "c" and given.imag.any()):
         flat = int(np.argmax((given != 1) & (given != -1)))
-        raise ValueError(f"{index_name('J', flat, given.shape)} is {given.flat[flat]}; each sign must be +1 or -1")
+        raise ValueError(
+            f"{index_name('J', flat, given.shape)} is {given.flat[flat]}; each sign must be +1 or -1"
+        )
     return signs
 
 

@@ -33,7 +33,9 @@ def resolve(method: Method) -> Kogbetliantz | None:
     if isinstance(method, Kogbetliantz):
         return method
     if not isinstance(method, str) or method not in ("auto", "jacobi", "kogbetliantz"):
-        raise ValueError(f'method must be "auto", "jacobi", "kogbetliantz" or a Kogbetliantz(...), not {method!r}')
+        raise ValueError(
+            f'method must be "auto", "jacobi", "kogbetliantz" or a Kogbetliantz(...), not {method!r}'
+        )
     return _KOGBETLIANTZ if method == "kogbetliantz" else None
 
 

@@ -51,7 +51,11 @@ class Reporter:
         if self.listen is None:
             return self
         part = Reporter(self.listen)
-        part.start, part.width, part.latest = self.start + self.width * start, self.width * (end - start), self.latest
+        part.start, part.width, part.latest = (
+            self.start + self.width * start,
+            self.width * (end - start),
+            self.latest,
+        )
         return part
 
     def __enter__(self) -> "Reporter":
@@ -67,7 +71,9 @@ class Bar(Reporter):
         from tqdm.auto import tqdm
 
         super().__init__(self.draw)
-        self.bar = tqdm(total=1000, desc="hypersvd", bar_format="{l_bar}{bar}| {elapsed}<{remaining}{postfix}")
+        self.bar = tqdm(
+            total=1000, desc="hypersvd", bar_format="{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
+        )
 
     def draw(self, record: Progress) -> None:
         if record.cycle:

@@ -81,7 +81,13 @@ def _solve_one(
 
 def _in_order(factors: Factors, order: Array) -> Factors:
     U, s, Vinv, signs, info = factors
-    return Factors(None if U is None else U[:, order], s[order], None if Vinv is None else Vinv[order], signs[order], info)
+    return Factors(
+        None if U is None else U[:, order],
+        s[order],
+        None if Vinv is None else Vinv[order],
+        signs[order],
+        info,
+    )
 
 
 def _solve_reduced(G: Array, J: Array, method: Kogbetliantz | None, want: Want, report: Reporter) -> Factors:
@@ -128,7 +134,7 @@ def _expand(reduced: Reduced, factors: Factors, J: Array, want: Want) -> Factors
     m, n, rank = reduced.m, reduced.n, reduced.rank
     k = min(m, n)
     spare = reduced.spare((n if want == Want.FULL else k) - rank)
-    signs = np.concatenate([factors.signs, reduced.right.signs[spare]])
+    signs = np.concatenate([factors.signs, reduced.all_signs[spare]])
     s = np.concatenate([factors.s, np.zeros(k - rank)])
     order = np.concatenate([_order_of(s, signs[:k], J), np.arange(k, max(m, n) if want == Want.FULL else k)])
 

@@ -10,7 +10,15 @@ from hypersvd._kogbetliantz.two_by_two import hsvd_of_stack
 from hypersvd._methods import Method, resolve
 from hypersvd._progress import SILENT, ProgressOption, reporter
 from hypersvd._reduction.square import Reduced
-from hypersvd._result import HSVD2x2Result, HSVDResult, HSVDValues, JURVResult, assemble, deliver, deliver_values
+from hypersvd._result import (
+    HSVD2x2Result,
+    HSVDResult,
+    HSVDValues,
+    JURVResult,
+    assemble,
+    deliver,
+    deliver_values,
+)
 from hypersvd._scaling import scaled
 from hypersvd._solve import solve
 from hypersvd._types import Want
@@ -133,7 +141,9 @@ def hsvd2x2(G: ArrayLike, J: ArrayLike | None = None, *, upsilon: float = 1.0) -
     """
     matrices, signs, stack, single, _ = check_problem(G, J)
     if matrices.shape[1:] != (2, 2):
-        raise ValueError(f"G must have shape (..., 2, 2), not {stack + matrices.shape[1:]}; hsvd takes any shape")
+        raise ValueError(
+            f"G must have shape (..., 2, 2), not {stack + matrices.shape[1:]}; hsvd takes any shape"
+        )
     U, s, Vinv, defined = hsvd_of_stack(matrices, signs, check_upsilon(upsilon))
     return HSVD2x2Result(
         deliver(U, stack, single),
@@ -178,7 +188,9 @@ def jurv(G: ArrayLike, J: ArrayLike | None = None) -> JURVResult:
     """
     matrices, signs, stack, single, _ = check_problem(G, J)
     if stack:
-        raise ValueError(f"jurv takes one matrix, since ranks could differ, but this is a stack of shape {stack}")
+        raise ValueError(
+            f"jurv takes one matrix, since ranks could differ, but this is a stack of shape {stack}"
+        )
     (m, n), dtype = matrices.shape[1:], matrices.dtype
     U, R, Vinv, kept = np.empty((m, 0), dtype), np.empty((0, 0), dtype), np.empty((0, n), dtype), np.empty(0)
     if matrices.size:

@@ -12,8 +12,15 @@ from threadpoolctl import ThreadpoolController
 
 @cache
 def _blas_libraries() -> list[Any]:
-    """Finding them takes a millisecond. NumPy's is loaded before this runs, and no other matters here."""
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    """Those with a pool of their own, as in NumPy's wheels. One that is built on OpenMP shares the package's
+    threads. Finding them takes a millisecond, and NumPy's is loaded before this runs."""
+    return list(ThreadpoolController().select(threading_layer="pthreads").lib_controllers)
+
+
+def _set_threads(library: Any, count: int) -> None:
+    """From version 3.8, threadpoolctl's public setter ignores all threads but the first that called it.
+    Here one thread may set a limit and another restore it, under this module's lock."""
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
 
 
 class _Hold:
@@ -30,7 +37,7 @@ class _Hold:
             if len(self.holders) == 1:
                 self.saved = [(library, library.get_num_threads()) for library in _blas_libraries()]
                 for library, _ in self.saved:
-                    library.set_num_threads(1)
+                    _set_threads(library, 1)
 
     def release(self) -> None:
         with self.lock:
@@ -40,7 +47,7 @@ class _Hold:
     def restore_if_free(self) -> None:
         while self.saved and not self.holders:
             library, threads = self.saved.pop()
-            library.set_num_threads(threads)
+            _set_threads(library, threads)
 
     def after_fork(self) -> None:
         """Only the forking thread lives on in the child."""

@@ -35,7 +35,9 @@ class Example(_typing.NamedTuple):
     eigenvalues: _types.Array
 
 
-def generate(n: int, spectrum: int = 2, *, epsilon: float = EPSILONS[0], field: type = float, seed: int = 0) -> Example:
+def generate(
+    n: int, spectrum: int = 2, *, epsilon: float = EPSILONS[0], field: type = float, seed: int = 0
+) -> Example:
     """A matrix of section 6, with known eigenvalues.
 
     H = Q Λ Q* is formed to about 90 bits, from a product Q of random Householder reflectors. It is factored
@@ -102,7 +104,7 @@ def residual(G: _ArrayLike, result: tuple[_ArrayLike, _ArrayLike, _ArrayLike]) -
 
 
 def eigenvalue_error(result: _result.HSVDResult | _result.HSVDValues, eigenvalues: _ArrayLike) -> float:
-    """(6.2): the largest relative error of ``signs * s**2`` against nonzero exact eigenvalues in any order."""
+    """(6.2): the largest relative error of ``signs * s**2`` against nonzero eigenvalues in any order."""
     exact, s = _np.sort(_np.asarray(eigenvalues, float)), _np.asarray(result.s, float)
     signed = _np.sort(result.signs[: len(s)] * s)
     if exact.shape != signed.shape or not exact.all():

@@ -23,8 +23,8 @@ def eigenpairs(A: Array) -> tuple[Array, Array]:
     if A.dtype.kind != "c" or A.shape[-1] < LEAST_ORDER:
         return _blas.eigh(A)
     if A.ndim == 3:
-        values, vectors = zip(*map(eigenpairs, A), strict=True)
-        return np.stack(values), np.stack(vectors)
+        pairs = [eigenpairs(matrix) for matrix in A]
+        return np.stack([pair[0] for pair in pairs]), np.stack([pair[1] for pair in pairs])
 
     exponent = exponent_of(A)
     reflectors, diagonal, below = tridiagonalise(scaled(A, -exponent))

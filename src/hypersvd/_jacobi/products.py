@@ -78,11 +78,8 @@ class Rows:
             self._correct(A, slice(None))
             return _blas.outer(self.W, self.J)
 
-        block = np.ix_(changed, changed)
-        self._correct(A[block], changed)
-        rows = _blas.product(self.W[changed].conj() * self.J, self.W.T)
-        A[changed], A[:, changed] = rows.conj(), rows.T
-        A[block] = (rows[:, changed].conj() + rows[:, changed].T) / 2
+        self._correct(A[np.ix_(changed, changed)], changed)
+        _replace_rows(A, changed, _blas.product(self.W[changed].conj() * self.J, self.W.T).conj())
         return A
 
     def _solve_clusters(self, A: Array, members: Array) -> None:
@@ -92,11 +89,15 @@ class Rows:
         identity = np.eye(members.shape[1])
         values, vectors = eigenpairs(A[block_of] - centres[:, :, None] * identity)
         Zh = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
-        for X in (self.W, self.Uh, A):
+        for X in (self.W, self.Uh):
             if X is not None:
                 X[members] = _blas.product(Zh, X[members])
-        rows = members.ravel()
-        A[:, rows] = A[rows].conj().T
+
+        indices, rows = members.ravel(), _blas.product(Zh, A[members]).reshape(members.size, -1)
+        if len(members) > 1:  # entries between two of the clusters change from both sides
+            between = rows[:, indices].conj().T.reshape(*members.shape, -1)
+            rows[:, indices] = _blas.product(Zh, between).reshape(members.size, -1)
+        _replace_rows(A, indices, rows)
         A[block_of] = (values + centres)[:, :, None] * identity
 
     def _correct(self, A: Array, rows: Array | slice) -> None:
@@ -117,20 +118,30 @@ class Rows:
         return False
 
 
+def _replace_rows(A: Array, indices: Array, rows: Array) -> None:
+    """Also replaces the columns, so that A stays exactly Hermitian. Rounding errors in A, divided by a small
+    gap, would not be small."""
+    block = rows.take(indices, axis=1)
+    rows[:, indices] = (block + block.conj().T) / 2
+    A[:, indices], A[indices] = rows.conj().T, rows
+
+
 def _clusters(by_value: Array, reach: Array) -> list[Array]:
     """The runs of rows, in the order of their values, that strong couplings span. Runs of one size come as
     the rows of one array."""
     ends = np.flatnonzero(np.maximum.accumulate(reach[by_value]) == np.arange(len(reach))) + 1
     sizes = np.diff(ends, prepend=0)
-    return [by_value[ends[sizes == size, None] - np.arange(size, 0, -1)] for size in np.unique(sizes[sizes > 1])]
+    return [
+        by_value[ends[sizes == size, None] - np.arange(size, 0, -1)] for size in np.unique(sizes[sizes > 1])
+    ]
 
 
 def _exp_minus_identity(E: Array, norm: float) -> Array | None:
-    """A D for which I + D is unitary and near exp(E), or None for E = 0. E is small, and is overwritten."""
+    """A D for which I + D is unitary and near exp(E), or None for E = 0. E is skew, and is overwritten."""
     if norm == 0:
         return None
-    E -= E.conj().T  # rounding errors in A, divided by a small gap, are not small
-    E *= 0.5 * min(1, 0.5 / norm)
+    if norm > 0.5:
+        E *= 0.5 / norm
     # For X = E, and then for X = E² / 2, no entry of the defect exceeds the largest squared norm of X's rows.
     if row_squares(E).max() <= EPSILON:
         return E

@@ -8,7 +8,9 @@ from hypersvd._types import Array, Factors, Info, Want, allocate
 _NOTHING_YET = Info("jacobi")
 
 
-def solve(G: Array, J: Array, reduced: bool, path: Path, want: Want, report: Reporter) -> tuple[Factors, list[int]]:
+def solve(
+    G: Array, J: Array, reduced: bool, path: Path, want: Want, report: Reporter
+) -> tuple[Factors, list[int]]:
     """The ordered, thin factors of a stack, and the slices that they leave out for needing the reduction."""
     U, s, Vinv, signs, _ = allocate(G, want, _NOTHING_YET)
     across = path is Path.ACROSS_LANES

@@ -10,7 +10,7 @@ from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._progress import Reporter, nearing
 from hypersvd._types import Array, Factors, Info, Want
 
-# The Gram matrix is kept by updates, whose errors add up. Four fresh ones a cycle steer as virtual weights do.
+# The Gram matrix is kept by updates, whose errors add up. Four fresh ones a cycle steer as well as any.
 RENEWALS_PER_CYCLE = 4
 LEAST_RENEWAL_INTERVAL = 16
 
@@ -20,41 +20,47 @@ RESCALE_AT_GROWTH = 16
 # Rounding errors are relative to the largest iterate. Past this log2 of growth, too few digits are left.
 MOST_GROWTH = 16
 
-TYPICAL_CYCLES = {"tolerance": 5, "small-steps": 10}
+# A cycle that leaves this fraction of off² has stalled.
+STALLED = 0.9
+
+TYPICAL_CYCLES = {"tolerance": 5, "small-steps": 9}
 
 
 def solve(G: Array, J: Array, method: Kogbetliantz, want: Want, report: Reporter) -> Factors:
     """The HSVD of a square nonsingular G, with its values in no order."""
-    n = len(J)
     iterate = Iterate(G, J, method, want)
-    space = iterate.workspace
+    multisteps, steps = _converge(iterate, method, report)
+    return iterate.factors(Info("kogbetliantz", multisteps / max(len(J) - 1, 1), multisteps, steps))
+
+
+def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple[int, int]:
+    """Returns the counts of multi-steps and of steps."""
+    n, space = iterate.n, iterate.workspace
     most = min(method.pivots or n, n // 2)
     if method.weights == "virtual":
         choose = partial(ordering.choose_from_all, space, most, space.threads > 1)
     else:
         choose = partial(ordering.choose_by_slices, space, most)
 
-    cycle = max(n - 1, 1)
-    sweep = cycle * (n // 2) / max(most, 1)  # the multi-steps that could make one sweep
+    sweep = max((n - 1) * (n // 2) // max(most, 1), 1)  # the multi-steps that could make one sweep
     interval = max(n // RENEWALS_PER_CYCLE, LEAST_RENEWAL_INTERVAL)
-    size = iterate.renew()
-    ceiling = iterate.log2_norm(size) + MOST_GROWTH
+    iterate.renew()
+    ceiling = iterate.log2_size() + MOST_GROWTH
     multisteps = steps = 0
+    off = off_a_sweep_ago = math.inf
 
-    # Each turn makes a multi-step or deflates, and both are capped.
-    while True:
-        steep = weights.weigh(space)
-        if steep and not iterate.steered and iterate.gram is not None:
-            iterate.steered = True
-            size = iterate.renew()
-            weights.weigh(space)
+    while True:  # each turn makes a multi-step or deflates, and both are capped
+        steep = iterate.weigh()
+        if multisteps % sweep == 0:
+            if off > STALLED * off_a_sweep_ago:
+                iterate.favour_waiting_pivots(off)
+            off_a_sweep_ago = off
         pivots = choose()
         if pivots == 0:
             if not iterate.candidates().any():
-                break
+                return multisteps, steps
             if not iterate.deflate():
                 raise _failure("has no safe hyperbolic rotation left", method)
-            size = iterate.renew()
             continue
         if multisteps >= method.max_cycles * sweep:
             raise _failure(f"did not converge in max_cycles={method.max_cycles}", method)
@@ -63,18 +69,18 @@ def solve(G: Array, J: Array, method: Kogbetliantz, want: Want, report: Reporter
         transform.accumulate(space)
         multisteps, steps = multisteps + 1, steps + pivots
         if big_steps == 0 and method.stop == "small-steps" and _nothing_big_remains(iterate):
-            break
+            return multisteps, steps
 
-        off = transform.off_squared(space)
+        off = transform.off_squared(space) / iterate.size
         if report.listen:
-            report(nearing(multisteps / sweep, TYPICAL_CYCLES[method.stop]), multisteps / cycle, math.sqrt(off / size))
-        if (iterate.steered and multisteps % interval == 0) or not off <= RESCALE_AT_GROWTH * size:
+            report(
+                nearing(multisteps / sweep, TYPICAL_CYCLES[method.stop]), multisteps / (n - 1), math.sqrt(off)
+            )
+        if (iterate.steered and multisteps % interval == 0) or not off <= RESCALE_AT_GROWTH:
             iterate.steered &= steep  # shallow rotations cannot make G grow, and need no steering
-            size = iterate.renew()
-            if not iterate.log2_norm(size) <= ceiling:
+            iterate.renew()
+            if not iterate.log2_size() <= ceiling:
                 raise _failure("diverged: hyperbolic rotations have swamped the matrix", method)
-
-    return iterate.factors(Info("kogbetliantz", multisteps / cycle, multisteps, steps))
 
 
 def _nothing_big_remains(iterate: Iterate) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hypersvd import _blas
-from hypersvd._kogbetliantz import transform
+from hypersvd._kogbetliantz import transform, weights
 from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._kogbetliantz.workspace import STRIP, Workspace
 from hypersvd._native import aligned_zeros
@@ -18,6 +18,9 @@ TOP_EXPONENT = 990
 
 # The weights see G scaled to 2^440, where its squares, times the cosh² of any rotation, are finite.
 WEIGHT_EXPONENT = 440
+
+# A pair is slight if its weight is below this fraction of off².
+SLIGHT = 2.0**-20
 
 # A squared length, past which the rounding error of a J-norm is as large as the drift that it would correct.
 LONGEST_TO_NORMALISE = 32
@@ -39,7 +42,9 @@ class Iterate:
 
         self.columns = aligned_zeros((size, parts, ld))
         self._store(self.columns, G.T[np.ix_(self.order, self.order)])
-        self.gram = aligned_zeros(self.columns.shape) if method.weights == "gram" and J.min() < J.max() else None
+        self.gram = (
+            aligned_zeros(self.columns.shape) if method.weights == "gram" and J.min() < J.max() else None
+        )
         self.weights, self.off_squares = aligned_zeros((size, ld)), aligned_zeros((ld,))
         self.left = self._identity(parts) if want >= Want.LEFT else None
         self.right = self._identity(parts) if want >= Want.THIN else None
@@ -48,6 +53,7 @@ class Iterate:
         self.active = np.ones(n, bool)  # the indices that `deflate` has not split off
         self.steered = self.gram is not None  # the weights use the Gram matrix
         self.exponent = self.weight_exponent = 0
+        self.size = 1.0  # the squared norm of G's active part at the last renewal, as the weights see it
 
     def _identity(self, parts: int) -> Array:
         strips, i = aligned_zeros((-(-self.n // STRIP), self.n, parts, STRIP)), np.arange(self.n)
@@ -69,9 +75,8 @@ class Iterate:
     def _from_strips(self, strips: Array) -> Array:
         return self._join(strips.transpose(1, 2, 0, 3).reshape(self.n, strips.shape[2], -1))
 
-    def renew(self) -> float:
-        """Rescales G (section 3.3), and forms the Gram matrix afresh if it is in use. Returns the size of the
-        active part of G, as the weights see it: its squared Frobenius norm."""
+    def renew(self) -> None:
+        """Rescales G (section 3.3), and forms the Gram matrix afresh if it is in use."""
         shift = TOP_EXPONENT - exponent_of(self.columns)
         scale_in_place(self.columns, shift)
         self.exponent += shift
@@ -86,39 +91,61 @@ class Iterate:
         scale_in_place(seen, self.weight_exponent)
         if self.steered and self.gram is not None:
             self._store(self.gram, _blas.outer(seen))
-        return float(np.vdot(seen, seen).real)
+        self.size = float(np.vdot(seen, seen).real)
 
-    def log2_norm(self, size: float) -> float:
-        """log2 of a norm in the units of the input, given its square as the weights see it."""
-        return math.log2(size) / 2 - self.exponent - self.weight_exponent
+    def log2_size(self) -> float:
+        """log2 of the norm of G's active part at the last renewal, in the units of the input."""
+        return math.log2(self.size) / 2 - self.exponent - self.weight_exponent
+
+    def weigh(self) -> bool:
+        """Renews the weights. Returns whether some hyperbolic angle is steep, and steers from then on."""
+        steep = weights.weigh(self.workspace)
+        if steep and not self.steered and self.gram is not None:
+            self.steered = True
+            self.renew()
+            weights.weigh(self.workspace)
+        return steep
+
+    def favour_waiting_pivots(self, off: float) -> None:
+        """A large pivot of negative weight waits while any slight pair shares its row or column, and those
+        can refill each other for hundreds of cycles. If one is waiting, they sit out the next multi-step."""
+        w, slight = self.weights[: self.n, : self.n], SLIGHT * off * self.size
+        if np.triu(np.isfinite(w) & (w < -slight), 1).any():
+            w[abs(w) <= slight] = np.nan
 
     def candidates(self) -> Array:
         """Whether each pair p < q needed a transformation at the last weighing."""
         return np.triu(~np.isnan(self.weights[: self.n, : self.n]), 1)
 
     def deflate(self) -> bool:
-        """Splits off each index that is in no candidate, by clearing its negligible row and column. The weights
-        can then be scaled for what remains. Returns whether there was any."""
+        """Splits off each index that is in no candidate, by clearing its negligible row and column, and
+        scales the weights for what remains. Returns whether there was any."""
         candidates = self.candidates()
         done = np.flatnonzero(self.active & ~candidates.any(axis=0) & ~candidates.any(axis=1))
         diagonal = self.columns[done, :, done]
         self.columns[done], self.columns[:, :, done] = 0, 0
         self.columns[done, :, done] = diagonal
         self.active[done] = False
+        self.renew()
         return len(done) > 0
 
     def factors(self, info: Info) -> Factors:
-        """The last line of Algorithm 5.2. The phases that remain on the diagonal go to U."""
+        """The last line of Algorithm 5.2. It ends the run. Phases left on the diagonal go to U."""
         transform.accumulate(self.workspace, last=True)
-        diagonal = self._join(self.columns).diagonal()
+        diagonal = self._join(self.columns).diagonal().copy()
+        del self.workspace, self.columns, self.gram, self.weights
         s = abs(diagonal)
         U = Vinv = None
         if self.left is not None:
             U = np.empty((self.n, self.n), self.dtype)
-            U[self.order] = _normalised(self._from_strips(self.left), np.ones(self.n)).conj().T * _phases(diagonal)
+            U[self.order] = _normalised(self._from_strips(self.left), np.ones(self.n)).conj().T * _phases(
+                diagonal
+            )
         if self.right is not None:
             Vinv = np.empty((self.n, self.n), self.dtype)
-            Vinv[:, self.order] = self.J[:, None] * _normalised(self._from_strips(self.right), self.J).conj() * self.J
+            Vinv[:, self.order] = (
+                self.J[:, None] * _normalised(self._from_strips(self.right), self.J).conj() * self.J
+            )
         return Factors(U, scale_in_place(s, -self.exponent), Vinv, self.J, info)
 
 

@@ -32,19 +32,13 @@ class Left(NamedTuple):
         return X
 
 
-class Right:
-    """The T of one J-LQ, completed to a square: `rank` rows that G needs, and then the others."""
-
-    def __init__(self, jlq: JLQ, J: Array) -> None:
-        self.jlq, self.columns = jlq, jlq.columns()
-        self.signs: Array = J[self.columns]
-
-    def times(self, Z: Array, rows: Array) -> Array:
-        """Z @ T[rows]."""
-        out = np.zeros((len(Z), len(self.columns)), Z.dtype)
-        out[:, self.columns[rows]] = Z
-        self.jlq.undo(out)
-        return out
+def times_right(Z: Array, jlq: JLQ, rows: Array) -> Array:
+    """Z @ T[rows]. T is completed to a square: first the rows that G needs, and then the others."""
+    columns = jlq.columns()
+    out = np.zeros((len(Z), len(columns)), Z.dtype)
+    out[:, columns[rows]] = Z
+    jlq.undo(out)
+    return out
 
 
 class Compression:
@@ -55,7 +49,7 @@ class Compression:
 
     def __init__(self, G: Array, J: Array, exponent: int, tolerance: float, report: Reporter) -> None:
         m, self.width = G.shape
-        self.blocks: list[tuple[Array, Right]] = []
+        self.blocks: list[tuple[Array, JLQ]] = []
         parts, signs, done = [], [], 0
         for sign in (1, -1):
             of_sign = np.flatnonzero(sign == J)
@@ -67,7 +61,7 @@ class Compression:
                 # Zero columns make up for a low rank, so that zero values find their vectors.
                 part = np.zeros((m, min(m, len(columns))), G.dtype)
                 part[:, : len(left.pivots)] = left.unrotate(left.L)
-                self.blocks.append((columns, Right(jlq, ones)))
+                self.blocks.append((columns, jlq))
                 parts.append(part)
                 signs.append(np.full(part.shape[1], float(sign)))
                 done += len(columns)
@@ -76,9 +70,9 @@ class Compression:
     def times(self, Z: Array) -> Array:
         """Z @ T."""
         out, start = np.empty((len(Z), self.width), Z.dtype), 0
-        for columns, right in self.blocks:
+        for columns, jlq in self.blocks:
             count = min(len(self.narrow), len(columns))
-            out[:, columns] = right.times(Z[:, start : start + count], np.arange(count))
+            out[:, columns] = times_right(Z[:, start : start + count], jlq, np.arange(count))
             start += count
         return out
 

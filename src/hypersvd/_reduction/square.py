@@ -7,7 +7,7 @@ import numpy as np
 from hypersvd import _blas
 from hypersvd._progress import Reporter
 from hypersvd._reduction.jlq import JLQ
-from hypersvd._reduction.right import Compression, Left, Right, block_width
+from hypersvd._reduction.right import Compression, Left, block_width, times_right
 from hypersvd._scaling import EPSILON, exponent_of, scaled, scaled_columns
 from hypersvd._types import Array, Want
 
@@ -44,10 +44,11 @@ class Reduced:
             G, J, exponent = step.narrow, step.signs, 0
             self.compressions.append(step)
 
-        jlq = JLQ(scaled(G, exponent), J, tolerance, report)
-        self.isotropic, self.right, left = jlq.isotropic, Right(jlq, J), Left(*jlq.take_left())
+        self.jlq = JLQ(scaled(G, exponent), J, tolerance, report)
+        self.isotropic, left = self.jlq.isotropic, Left(*self.jlq.take_left())
         self.rank = rank = len(left.pivots)
-        self.signs = self.right.signs[:rank]
+        self.all_signs: Array = J[self.jlq.columns()]  # of the rows of the completed T
+        self.signs = self.all_signs[:rank]
 
         rest = np.ones(m, bool)
         rest[left.pivots] = False
@@ -69,7 +70,7 @@ class Reduced:
 
     def spare(self, count: int) -> Array:
         """Rows of the completed T that G does not need, + signs first."""
-        return self.rank + np.argsort(-self.right.signs[self.rank :], kind="stable")[:count]
+        return self.rank + np.argsort(-self.all_signs[self.rank :], kind="stable")[:count]
 
     def right_vectors(self, Vinv: Array, spare: Array, order: Array) -> Array:
         """G's right vectors from those of R and from the `spare` rows, in the given order."""
@@ -78,7 +79,7 @@ class Reduced:
         place = np.argsort(order)
         Z[place[: self.rank], : self.rank] = Vinv
         Z[place[self.rank :], np.arange(self.rank, count)] = 1
-        Z = self.right.times(Z, np.concatenate([np.arange(self.rank), spare]))
+        Z = times_right(Z, self.jlq, np.concatenate([np.arange(self.rank), spare]))
         for step in reversed(self.compressions):
             Z = step.times(Z)
         return Z

@@ -1,0 +1,98 @@
+"""Times as multiples of NumPy's, in one run, and the peak memory as a multiple of the input's.
+
+python bench/speed.py [kogbetliantz] [jacobi] [values] [hermitian] [wide]
+"""
+
+import sys
+import tracemalloc
+from functools import partial
+
+import numpy as np
+from timing import gaussian, graded, in_turns, table
+
+import hypersvd
+
+
+def peak_memory(call, G):
+    """What NumPy and the package allocate. LAPACK's workspace inside a call to NumPy is not seen."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / G.nbytes
+
+
+def compare(name, G, ours, theirs, threads=1):
+    mine, peer = in_turns(ours, theirs, threads=threads, seconds=3, least=5)
+    return name, 1e3 * mine, 1e3 * peer, mine / peer, peak_memory(ours, G)
+
+
+def beside_svd(name, problem, method="auto", threads=1):
+    G, J = problem
+    ours, theirs = partial(hypersvd.hsvd, G, J, method=method), partial(np.linalg.svd, G, full_matrices=False)
+    return compare(name, G, ours, theirs, threads)
+
+
+def kogbetliantz():
+    """numpy.linalg.svd"""
+    for n, field in [(64, float), (256, float), (256, complex), (512, float)]:
+        yield beside_svd(f"order {n}, {field.__name__}", gaussian((n, n), field), "kogbetliantz")
+    G, J = gaussian((100_000, 2, 2))
+    yield compare(
+        "`hsvd2x2`, 100,000 matrices", G, partial(hypersvd.hsvd2x2, G, J), partial(np.linalg.svd, G)
+    )
+
+
+def jacobi():
+    """numpy.linalg.svd"""
+    yield beside_svd("order 1024", gaussian((1024, 1024)))
+    yield beside_svd("order 1024, two threads", gaussian((1024, 1024)), threads=2)
+    yield beside_svd("order 512, complex", gaussian((512, 512), complex))
+    yield beside_svd("order 1024, columns over 12 decades", graded((1024, 1024), 0, 12))
+    yield beside_svd("order 1024, rows over 12 decades", graded((1024, 1024), 12, 0))
+    yield beside_svd("100×20,000", gaussian((100, 20_000)))
+    yield beside_svd("20,000×100", gaussian((20_000, 100)))
+    yield beside_svd("order 256", gaussian((256, 256)))
+    yield beside_svd("order 64", gaussian((64, 64)))
+    yield beside_svd("one 6×19", gaussian((6, 19)))
+    yield beside_svd("one 6×19, rows over 12 decades", graded((6, 19), 12, 0))
+    yield beside_svd("one 6×19 of rank 5", (np.triu(np.ones((6, 1)), -4) * gaussian((6, 19))[0], None))
+    for field in (float, complex):
+        yield beside_svd(f"10,000 of 8×8, {field.__name__}", gaussian((10_000, 8, 8), field))
+
+
+def values():
+    """hsvd with vectors"""
+    for name, (G, J), method in [
+        ("order 1024", gaussian((1024, 1024)), "auto"),
+        ("order 1024, rows over 12 decades", graded((1024, 1024), 12, 0), "auto"),
+        ("order 64", gaussian((64, 64)), "auto"),
+        ("10,000 of 8×8", gaussian((10_000, 8, 8)), "auto"),
+        ("order 256, Kogbetliantz", gaussian((256, 256)), "kogbetliantz"),
+    ]:
+        yield compare(name, G, *(partial(f, G, J, method=method) for f in (hypersvd.hsvdvals, hypersvd.hsvd)))
+
+
+def hermitian():
+    """numpy.linalg.eigh"""
+    for name, shape in [
+        ("order 512", (512, 512)),
+        ("order 1024", (1024, 1024)),
+        ("10,000 of 8×8", (10_000, 8, 8)),
+    ]:
+        A = gaussian(shape)[0]
+        H = A + A.swapaxes(-1, -2)
+        yield compare(name, H, partial(hypersvd.eigh, H), partial(np.linalg.eigh, H))
+
+
+def wide():
+    """the same on 50×40,000"""
+    for name, rows in [("50×400,000", 0), ("50×400,000, rows over 12 decades", 12)]:
+        long, short = (graded((50, n), rows, 0) for n in (400_000, 40_000))
+        yield compare(name, long[0], partial(hypersvd.hsvd, *long), partial(hypersvd.hsvd, *short))
+
+
+if __name__ == "__main__":
+    groups = {group.__name__: group for group in (kogbetliantz, jacobi, values, hermitian, wide)}
+    for name in sys.argv[1:] or groups:
+        table([name, "ms", f"ms of {groups[name].__doc__}", "ratio", "memory"], groups[name]())

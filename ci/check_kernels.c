@@ -1,0 +1,93 @@
+/* Checks the kernels that need no Python to drive them, on each set that the processor can run: the 2×2
+ * HSVD, implicit Jacobi in both layouts, and Bunch-Parlett. Each must give back its input. */
+#include <complex.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "kernels.h"
+
+enum { COUNT = 11, MOST = 24, ROOM = 2 * COUNT * MOST * MOST };
+
+static double g[ROOM], u[ROOM], vinv[ROOM], s[ROOM], j[MOST];
+static int parts, passed, failed;
+
+static double complex at(const double *a, int i) { return parts == 2 ? a[2 * i] + I * a[2 * i + 1] : a[i]; }
+
+static void judge(const char *what, double error) {
+    const bool good = error < 1e-12;
+    passed += good, failed += !good;
+    if (!good)
+        printf("%s, with %d parts to a number: error %g\n", what, parts, error);
+}
+
+/* The mean errors in G = U Σ V⁻¹ and in U* U = I, summed over the stack. */
+static void judge_hsvd(const char *what, int m, int n) {
+    const int k = m < n ? m : n;
+    double error = 0;
+    for (int b = 0; b < COUNT; b++)
+        for (int row = 0; row < m; row++)
+            for (int column = 0; column < n; column++) {
+                double complex left = -at(g, (b * m + row) * n + column), dot = -(row == column);
+                for (int i = 0; i < k; i++)
+                    left += at(u, (b * m + row) * k + i) * s[b * k + i] * at(vinv, (b * k + i) * n + column);
+                for (int i = 0; i < m && row < k && column < k; i++)
+                    dot += conj(at(u, (b * m + i) * k + row)) * at(u, (b * m + i) * k + column);
+                error += (cabs(left) + (row < k && column < k ? cabs(dot) : 0)) / (m * n);
+            }
+    judge(what, error);
+}
+
+static void check_jacobi(const hsvd_kernels *k, int m, int n, bool across) {
+    int64_t signs[COUNT * MOST];
+    uint8_t status[COUNT];
+    int32_t tally[2 * COUNT];
+    hsvd_stack b = {COUNT, m, n, g, j, 0, false, across, u, s, vinv, signs, status, tally};
+    double *scratch = calloc((size_t)k->small_scratch(&b), sizeof *scratch);
+    for (int first = 0; first < COUNT; first += across ? k->lanes : 1)
+        k->small_group(&b, first, scratch);
+    free(scratch);
+    judge_hsvd(across ? "Jacobi across the lanes" : "Jacobi along the rows", m, n);
+}
+
+static void check_bunch_parlett(const hsvd_kernels *k) {
+    double factor[2 * MOST * MOST] = {0}, signs[MOST], error = 0;
+    double *scratch = calloc((size_t)k->ldl_scratch(MOST), sizeof *scratch);
+    hsvd_ldl f;
+    k->ldl_start(&f, g, NULL, MOST, factor, signs, scratch);
+    do
+        k->ldl_update(&f, 0, f.live);
+    while (k->ldl_pivot(&f));
+    free(scratch);
+    for (int row = 0; row < MOST; row++)
+        for (int column = 0; column < MOST; column++) {
+            double complex left = -(at(g, row * MOST + column) + conj(at(g, column * MOST + row))) / 2;
+            for (int i = 0; i < MOST; i++)
+                left += at(factor, row * MOST + i) * signs[i] * conj(at(factor, column * MOST + i));
+            error += cabs(left);
+        }
+    judge("Bunch-Parlett", error);
+}
+
+int main(void) {
+    for (int i = 0; i < ROOM; i++)
+        g[i] = drand48() - 0.5;
+    for (int i = 0; i < MOST; i++)
+        j[i] = i % 2 ? -1 : 1;
+
+    const hsvd_kernel_set *set;
+    for (int index = 0; (set = hsvd_runnable_set(index)); index++)
+        for (parts = 1; parts <= 2; parts++) {
+            const hsvd_kernels *k = parts == 2 ? set->complex_field : set->real_field;
+            uint8_t defined[COUNT];
+            k->batch_2x2(&(hsvd_batch2){g, j, 0, 1, u, s, vinv, defined}, 0, COUNT);
+            judge_hsvd("the 2×2 HSVD", 2, 2);
+            for (int across = 0; across <= 1; across++) {
+                check_jacobi(k, MOST, MOST, across);
+                check_jacobi(k, 6, 19, across);
+                check_jacobi(k, 19, 6, across);
+            }
+            check_bunch_parlett(k);
+        }
+    printf("%d passed, %d failed\n", passed, failed);
+    return failed > 0;
+}

@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Runs benchmarks on tiny inputs, so that they cannot rot. No time is judged.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+make --silent figures FIGURES="--quick --output $work"
+.venv/bin/python bench/peers.py --order 16 --plot "$work/peers.png"
+.venv/bin/python bench/eigh_accuracy.py --order 8
+.venv/bin/python bench/threads.py --quick

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Builds without OpenMP, under AddressSanitizer and UBSan, and runs the numerical tests and the fuzzer on that.
+# With a number of seconds as its argument, it fuzzes for that long instead.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+make --silent .venv/.built .venv/.group-test
+python=$PWD/.venv/bin/python
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+HYPERSVD_OPENMP=0 HYPERSVD_WERROR=0 \
+HYPERSVD_CFLAGS="-O1 -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -DHSVD_NO_INLINING" \
+    "$python" setup.py build --build-base "$work" --build-lib "$work/lib" > "$work/log" 2>&1 || { tail -50 "$work/log"; exit 1; }
+
+# The interpreter is not instrumented: the runtime has to come first, and Python's own leaks are not ours.
+LD_PRELOAD=$(${CC:-cc} -print-file-name=libasan.so)
+export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$work/lib OPENBLAS_NUM_THREADS=1
+"$python" -c 'import hypersvd; hypersvd.show_config()' | grep 'OpenMP: no'
+if [ $# -gt 0 ]; then
+    "$python" tests/fuzzing.py 1000000 "$1"
+else
+    "$python" -m pytest -q --capture=sys tests/test_{two_by_two,ordering,reduction,jacobi,hermitian,properties}.py \
+        -k "not crossover and not peak_memory and not large_graded"
+fi

@@ -1,0 +1,34 @@
+"""The main job, on an installed package with nothing but its own dependencies."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import hypersvd
+from hypersvd import _native, testing
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--threads", type=int, help="fail unless the kernels run on so many threads")
+threads = parser.parse_args().threads
+
+print("Python", sys.version.split()[0])
+hypersvd.show_config()
+assert threads in (None, _native.most_threads())
+package = Path(hypersvd.__file__).parent
+assert (package / "py.typed").exists()
+assert all(module.with_name(module.name.split(".")[0] + ".pyi").exists() for module in package.rglob("*.so"))
+
+for field in (float, complex):
+    G, J, exact = testing.generate(200, field=field)
+    for method in ("jacobi", "kogbetliantz"):
+        result = hypersvd.hsvd(G, J, method=method)
+        assert testing.residual(G, result) < 1e-13
+        assert testing.eigenvalue_error(result, exact) < 1e-12
+    H = G * J @ G.conj().T
+    assert abs(hypersvd.eigvalsh(H) - exact).max() < 1e-13
+    stack = G.reshape(-1, 5, 8)
+    U, s, Vinv = hypersvd.hsvd(stack, J[:8])
+    assert np.allclose(U * s[:, None] @ Vinv, stack, rtol=0, atol=1e-13)
+print("the main job is right")

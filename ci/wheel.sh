@@ -1,0 +1,38 @@
+#!/usr/bin/env bash
+# sdist → wheel → auditwheel → bare environments outside the checkout. The repaired wheel is left in dist/.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+root=$PWD
+make --silent .venv/.group-release
+export PATH=$root/.venv/bin:$PATH
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/wheels.yml
+for platform in linux macos; do
+    cibuildwheel --platform $platform --print-build-identifiers > /dev/null
+done
+
+python -m build --outdir "$work/raw" . > "$work/build.log" 2>&1 || { tail -50 "$work/build.log"; exit 1; }
+rm -rf dist
+auditwheel repair --wheel-dir dist "$work"/raw/*.whl 2> "$work/repair.log" || { cat "$work/repair.log"; exit 1; }
+cp "$work"/raw/*.tar.gz dist
+
+# The Pythons on this machine that the metadata claims, oldest first.
+pythons=$(
+    for python in $(type -ap python3 python3.{11..13}) "${PYENV_ROOT:-$HOME/.pyenv}"/versions/*/bin/python3; do
+        "$python" -c 'import sys, ensurepip; (3, 11) <= sys.version_info < (3, 14) and print(sys.version_info.minor, sys.executable)' 2> /dev/null || true
+    done | sort -sn -k1,1 | cut -d' ' -f2-
+)
+
+try() {  # a Python, and a requirement on NumPy
+    local venv
+    venv=$(mktemp -d -p "$work")
+    "$1" -m venv "$venv"
+    "$venv/bin/python" -m pip install --quiet --only-binary :all: dist/*.whl "$2"
+    (cd "$work" && OMP_NUM_THREADS=2 "$venv/bin/python" -W error "$root/ci/smoke.py" --threads 2)
+    "$venv/bin/python" -m pip install --quiet pytest hypothesis mpmath
+    "$venv/bin/python" -m pytest -q tests/test_{jacobi,hermitian,properties,testing}.py -k "not avx2 and not baseline"
+}
+try "$(head -1 <<< "$pythons")" "numpy==1.26.*"
+try "$(tail -1 <<< "$pythons")" numpy
