@@ -17,7 +17,7 @@ import numpy as np
 from timing import gaussian, graded, table
 
 import hypersvd
-from hypersvd import _blas, _solve
+from hypersvd import _blas
 from hypersvd._jacobi import pointwise
 from hypersvd._kogbetliantz import ordering, transform, weights
 from hypersvd._reduction import bunch_parlett, square
@@ -27,7 +27,7 @@ PHASES = {
     "ordering": [(ordering, "choose_by_slices"), (ordering, "choose_from_all")],
     "transformations": [(transform, "transform")],
     "U and V": [(transform, "accumulate")],
-    "J-LQ": [(square, "JLQ"), (_solve.Reduced, "right_vectors")],
+    "J-LQ": [(square, "JLQ"), (square.Reduced, "right_vectors")],
     "BLAS": [(_blas, "_call")],
     "sweeps": [(pointwise, "solve_stack")],
     "Bunch–Parlett": [(bunch_parlett, "factor")],

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds without OpenMP, under AddressSanitizer and UBSan, and runs the numerical tests and the fuzzer on that.
+# Builds without OpenMP, under AddressSanitizer and UBSan, and runs the kernels' tests and the fuzzer on that.
 # With a number of seconds as its argument, it fuzzes for that long instead.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -19,6 +19,7 @@ export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$work/lib OPENBLAS_NUM_
 if [ $# -gt 0 ]; then
     "$python" tests/fuzzing.py 1000000 "$1"
 else
-    "$python" -m pytest -q --capture=sys tests/test_{two_by_two,ordering,reduction,jacobi,hermitian,properties}.py \
-        -k "not crossover and not peak_memory and not large_graded"
+    "$python" -m pytest --capture=sys tests/test_{two_by_two,ordering,reduction,jacobi,hermitian,properties}.py \
+        -k "fuzzed or hypot or pattern or odd_even or weight or jurv or isotropic or TestWide or directly or awkward \
+            or eigensolver or any_stack or singular"
 fi

@@ -11,7 +11,7 @@ static void batch_2x2(const hsvd_batch2 *b, ptrdiff_t first, ptrdiff_t last) {
     for (; first < last; first += LANES) {
         mat2 g = {0};
         vec j1 = {0}, j2 = {0};
-        UNROLL for (int lane = 0; lane < LANES; lane++) {
+        unrolled_for (int lane = 0; lane < LANES; lane++) {
             ptrdiff_t k = smaller(first + lane, last - 1);
             const double *from = b->g + 4 * PARTS * k;
             nload_lane(&g.a11, lane, from, 1), nload_lane(&g.a12, lane, from + PARTS, 1);

@@ -33,8 +33,9 @@ INLINE void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, const 
                        ptrdiff_t first, double *strip) {
     for (ptrdiff_t j = 0; j < n; j++) {
         num z = zero();
-        UNROLL for (int lane = 0; lane < LANES; lane++) if (first + lane < rows)
-            nload_lane(&z, lane, matrix + ((first + lane) * n + (columns ? columns[j] : j)) * PARTS, 1);
+        unrolled_for (int lane = 0; lane < LANES; lane++)
+            if (first + lane < rows)
+                nload_lane(&z, lane, matrix + ((first + lane) * n + (columns ? columns[j] : j)) * PARTS, 1);
         packed_store(strip, j, z);
     }
 }
@@ -49,8 +50,8 @@ INLINE void apply_pending(const hsvd_jlq *q, ptrdiff_t first, int side, ptrdiff_
         f[k] = nneg(packed_load(multipliers_of(q, first, side), k));
     for (ptrdiff_t i = first_live(q, side); i < last; i++) {
         num y = packed_load(strip, live[i]);
-        UNROLL for (ptrdiff_t k = 0; k < pending; k++) y =
-            nmadd(f[k], nsplat(x + k * PARTS * ld + live[i], ld), y);
+        unrolled_for (ptrdiff_t k = 0; k < pending; k++)
+            y = nmadd(f[k], nsplat(x + k * PARTS * ld + live[i], ld), y);
         packed_store(strip, live[i], y);
     }
 }
@@ -177,8 +178,9 @@ static void jlq_products(const hsvd_jlq *q, ptrdiff_t first) {
             const ptrdiff_t last = smaller(i + SUM_BLOCK, last_live(q, side));
             num sum[4] = {0};
             for (; i + 4 <= last; i += 4)
-                UNROLL for (int k = 0; k < 4; k++) sum[k] =
-                    nmadd(packed_load(strip, live[i + k]), nconj(nsplat(x + live[i + k], ld)), sum[k]);
+                unrolled_for (int k = 0; k < 4; k++)
+                    sum[k] =
+                        nmadd(packed_load(strip, live[i + k]), nconj(nsplat(x + live[i + k], ld)), sum[k]);
             for (; i < last; i++)
                 sum[0] = nmadd(packed_load(strip, live[i]), nconj(nsplat(x + live[i], ld)), sum[0]);
             total = nadd(total, nadd(nadd(sum[0], sum[1]), nadd(sum[2], sum[3])));

@@ -72,15 +72,17 @@ INLINE void undo_group(const hsvd_jlq *q, ptrdiff_t top, int count, double *stri
     const ptrdiff_t ld = q->ld;
     const double *x[GROUP];
     num dots[2][GROUP], f[2][GROUP] = {0};
-    UNROLL for (int t = 0; t < GROUP; t++) x[t] = pivot_row(q, larger(top - t, 0));
+    unrolled_for (int t = 0; t < GROUP; t++)
+        x[t] = pivot_row(q, larger(top - t, 0));
 
     for (int side = PLUS; side <= MINUS; side++) {
         const range columns = outliving(q, top, side);
         num sum[GROUP] = {0};
         for (ptrdiff_t j = columns.first; j < columns.last; j++)
-            UNROLL for (int t = 0; t < GROUP; t++) sum[t] =
-                nmadd(packed_load(strip, j), nconj(nsplat(x[t] + j, ld)), sum[t]);
-        UNROLL for (int t = 0; t < GROUP; t++) dots[side][t] = sum[t];
+            unrolled_for (int t = 0; t < GROUP; t++)
+                sum[t] = nmadd(packed_load(strip, j), nconj(nsplat(x[t] + j, ld)), sum[t]);
+        unrolled_for (int t = 0; t < GROUP; t++)
+            dots[side][t] = sum[t];
     }
 
     for (int t = 0; t < count; t++) {
@@ -109,14 +111,16 @@ INLINE void undo_group(const hsvd_jlq *q, ptrdiff_t top, int count, double *stri
         }
     }
 
+    /* Backwards, through what is still in the cache. */
     for (int side = MINUS; side >= PLUS; side--) {
         const range columns = outliving(q, top, side);
         num by[GROUP];
-        UNROLL for (int t = 0; t < GROUP; t++) by[t] = f[side][t];
-        for (ptrdiff_t j = columns.last - 1; j >= columns.first;
-             j--) { /* back through what is still cached */
+        unrolled_for (int t = 0; t < GROUP; t++)
+            by[t] = f[side][t];
+        for (ptrdiff_t j = columns.last - 1; j >= columns.first; j--) {
             num y = packed_load(strip, j);
-            UNROLL for (int t = 0; t < GROUP; t++) y = nmadd(by[t], nsplat(x[t] + j, ld), y);
+            unrolled_for (int t = 0; t < GROUP; t++)
+                y = nmadd(by[t], nsplat(x[t] + j, ld), y);
             packed_store(strip, j, y);
         }
     }

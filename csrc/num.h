@@ -100,11 +100,13 @@ INLINE polar polar_form(num z) {
 
 INLINE void ntranspose(num z[LANES]) {
     vec re[LANES], im[LANES];
-    UNROLL for (int i = 0; i < LANES; i++) re[i] = z[i].re, im[i] = z[i].im;
+    unrolled_for (int i = 0; i < LANES; i++)
+        re[i] = z[i].re, im[i] = z[i].im;
     transpose(re);
     if (COMPLEX)
         transpose(im);
-    UNROLL for (int i = 0; i < LANES; i++) z[i] = (num){re[i], im[i]};
+    unrolled_for (int i = 0; i < LANES; i++)
+        z[i] = (num){re[i], im[i]};
 }
 
 /* A scratch array of nums, without the room that `im` would waste in the real build. */

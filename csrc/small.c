@@ -44,7 +44,7 @@ INLINE vec load_group(const hsvd_stack *b, const sweeper *z, ptrdiff_t first, bo
     for (ptrdiff_t i = 0; i < m; i++)
         for (ptrdiff_t j = 0; j < n; j++) {
             num entry = nsplat(g[0] + (i * n + j) * PARTS, 1);
-            UNROLL for (int lane = 1; lane < cell_size(across); lane++)
+            unrolled_for (int lane = 1; lane < cell_size(across); lane++)
                 nload_lane(&entry, lane, g[lane] + (i * n + j) * PARTS, 1);
             largest = vmax(largest, largest_part(entry));
             if (m > n)

@@ -37,11 +37,12 @@ INLINE void set_cell(double *cells, ptrdiff_t i, vec x, bool across) {
 INLINE num inner_product(const double *x, const double *y, const double *j, ptrdiff_t width, bool across) {
     num sum[2] = {0};
     for (ptrdiff_t i = 0; i < width; i += 2)
-        UNROLL for (int k = 0; k < 2; k++) if (i + k < width) {
-            num term = packed_load(x, i + k);
-            sum[k] = nmadd(j ? nscale(load(j + (i + k) * LANES), term) : term, nconj(packed_load(y, i + k)),
-                           sum[k]);
-        }
+        unrolled_for (int k = 0; k < 2; k++)
+            if (i + k < width) {
+                num term = packed_load(x, i + k);
+                sum[k] = nmadd(j ? nscale(load(j + (i + k) * LANES), term) : term,
+                               nconj(packed_load(y, i + k)), sum[k]);
+            }
     num z = nadd(sum[0], sum[1]);
     return across ? z : nsum_lanes(z);
 }

@@ -37,7 +37,7 @@ static ptrdiff_t plan_pivots(const hsvd_iterate *it, const hsvd_multistep *step,
     const int32_t *order = step->order + 2 * first;
     mat2 g = {0};
     vec j1 = {0}, j2 = {0};
-    UNROLL for (int lane = 0; lane < LANES; lane++) {
+    unrolled_for (int lane = 0; lane < LANES; lane++) {
         ptrdiff_t k = smaller(lane, count - 1), p = order[2 * k], q = order[2 * k + 1];
         nload_lane(&g.a11, lane, it->diagonal + p, it->ld), nload_lane(&g.a12, lane, entry(it, p, q), it->ld);
         nload_lane(&g.a21, lane, entry(it, q, p), it->ld), nload_lane(&g.a22, lane, it->diagonal + q, it->ld);
@@ -75,13 +75,14 @@ INLINE void combine_rows(double *const rows[LANES], const double *table, ptrdiff
                          double *strip) {
     for (ptrdiff_t j = 0; j < size; j += LANES) {
         num tile[LANES];
-        UNROLL for (int k = 0; k < LANES; k += 2) {
+        unrolled_for (int k = 0; k < LANES; k += 2) {
             num x = nload(rows[k] + j, ld), y = nload(rows[k + 1] + j, ld);
             tile[k] = combine(coefficient(table, k, SELF), x, coefficient(table, k, PARTNER), y);
             tile[k + 1] = combine(coefficient(table, k + 1, SELF), y, coefficient(table, k + 1, PARTNER), x);
         }
         ntranspose(tile);
-        UNROLL for (int k = 0; k < LANES; k++) packed_store(strip, j + k, tile[k]);
+        unrolled_for (int k = 0; k < LANES; k++)
+            packed_store(strip, j + k, tile[k]);
     }
 }
 
@@ -93,7 +94,7 @@ INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, co
     vec squares[2] = {splat(0), splat(0)};
     for (ptrdiff_t j = 0; j < size; j += LANES) {
         num tile[LANES];
-        UNROLL for (int k = 0; k < LANES; k++) {
+        unrolled_for (int k = 0; k < LANES; k++) {
             num a = coefficient(table, j + k, SELF), b = coefficient(table, j + k, PARTNER);
             tile[k] = combine(gram ? nconj(a) : a, packed_load(strip, j + k), gram ? nconj(b) : b,
                               packed_load(strip, partner[j + k]));
@@ -103,7 +104,8 @@ INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, co
                 squares[k % 2] = add_abs2(squares[k % 2], nscale(scale, tile[k]));
         }
         ntranspose(tile);
-        UNROLL for (int k = 0; k < LANES; k++) nstore(rows[k] + j, ld, tile[k]);
+        unrolled_for (int k = 0; k < LANES; k++)
+            nstore(rows[k] + j, ld, tile[k]);
     }
     return squares[0] + squares[1];
 }
@@ -152,7 +154,7 @@ static void accumulate(const int32_t *order, ptrdiff_t pivots, const double *tab
         num pp = coefficient(table, p, SELF), pq = coefficient(table, p, PARTNER);
         num qq = coefficient(table, q, SELF), qp = coefficient(table, q, PARTNER);
         double *row_p = strip + p * PARTS * HSVD_STRIP, *row_q = strip + q * PARTS * HSVD_STRIP;
-        UNROLL for (int j = 0; j < HSVD_STRIP; j += LANES) {
+        unrolled_for (int j = 0; j < HSVD_STRIP; j += LANES) {
             num x = nload(row_p + j, HSVD_STRIP), y = nload(row_q + j, HSVD_STRIP);
             nstore(row_p + j, HSVD_STRIP, combine(pp, x, pq, y));
             nstore(row_q + j, HSVD_STRIP, combine(qq, y, qp, x));

@@ -116,13 +116,16 @@ INLINE void reflect_passengers(passengers x, const double *v, ptrdiff_t k) {
     for (ptrdiff_t first = 0; first < x.span; first += TOGETHER) {
         num sum[TOGETHER] = {0};
         for (ptrdiff_t i = 0; i < k; i++)
-            UNROLL for (int t = 0; t < TOGETHER; t++) if (first + t < x.span) sum[t] =
-                nmadd(nconj(element(v, i)), packed_load(x.data + i * x.stride, first + t), sum[t]);
+            unrolled_for (int t = 0; t < TOGETHER; t++)
+                if (first + t < x.span)
+                    sum[t] =
+                        nmadd(nconj(element(v, i)), packed_load(x.data + i * x.stride, first + t), sum[t]);
         for (ptrdiff_t i = 0; i < k; i++) {
             const num v_i = nneg(element(v, i));
             double *row = x.data + i * x.stride;
-            UNROLL for (int t = 0; t < TOGETHER; t++) if (first + t < x.span)
-                packed_store(row, first + t, nmadd(v_i, sum[t], packed_load(row, first + t)));
+            unrolled_for (int t = 0; t < TOGETHER; t++)
+                if (first + t < x.span)
+                    packed_store(row, first + t, nmadd(v_i, sum[t], packed_load(row, first + t)));
         }
     }
 }

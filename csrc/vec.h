@@ -24,10 +24,10 @@
 /* Sanitizers take many minutes over kernels that are fully inlined and unrolled. */
 #if defined(HSVD_NO_INLINING)
 #define INLINE static inline
-#define UNROLL
+#define unrolled_for for
 #else
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
+#define unrolled_for _Pragma("GCC unroll 16") for
 #endif
 #define OUT_OF_LINE static __attribute__((noinline))
 
@@ -60,15 +60,15 @@ INLINE double max_lanes(vec x) { return _mm512_reduce_max_pd(x); }
 
 INLINE void transpose(vec x[LANES]) {
     vec y[8], z[8];
-    UNROLL for (int i = 0; i < 4; i++) {
+    unrolled_for (int i = 0; i < 4; i++) {
         y[i] = _mm512_unpacklo_pd(x[2 * i], x[2 * i + 1]);
         y[i + 4] = _mm512_unpackhi_pd(x[2 * i], x[2 * i + 1]);
     }
-    UNROLL for (int i = 0; i < 4; i++) {
+    unrolled_for (int i = 0; i < 4; i++) {
         z[i] = _mm512_shuffle_f64x2(y[2 * i], y[2 * i + 1], 0x88);
         z[i + 4] = _mm512_shuffle_f64x2(y[2 * i], y[2 * i + 1], 0xdd);
     }
-    UNROLL for (int i = 0; i < 4; i++) {
+    unrolled_for (int i = 0; i < 4; i++) {
         x[i] = _mm512_shuffle_f64x2(z[2 * i], z[2 * i + 1], 0x88);
         x[i + 4] = _mm512_shuffle_f64x2(z[2 * i], z[2 * i + 1], 0xdd);
     }
@@ -99,11 +99,11 @@ INLINE double max_lanes(vec x) {
 
 INLINE void transpose(vec x[LANES]) {
     vec y[4];
-    UNROLL for (int i = 0; i < 2; i++) {
+    unrolled_for (int i = 0; i < 2; i++) {
         y[i] = _mm256_unpacklo_pd(x[2 * i], x[2 * i + 1]);
         y[i + 2] = _mm256_unpackhi_pd(x[2 * i], x[2 * i + 1]);
     }
-    UNROLL for (int i = 0; i < 2; i++) {
+    unrolled_for (int i = 0; i < 2; i++) {
         x[i] = _mm256_permute2f128_pd(y[2 * i], y[2 * i + 1], 0x20);
         x[i + 2] = _mm256_permute2f128_pd(y[2 * i], y[2 * i + 1], 0x31);
     }
@@ -203,11 +203,12 @@ INLINE vec scale_by(vec x, vec e) {
     return _mm512_scalef_pd(x, e);
 #else
     vec parts[3];
-    UNROLL for (int i = 2; i >= 0; i--) {
+    unrolled_for (int i = 2; i >= 0; i--) {
         parts[i] = vmin(vmax(e, splat(-1000)), splat(1000));
         e -= parts[i];
     }
-    UNROLL for (int i = 0; i < 3; i++) x *= (vec)((uvec)(parts[i] + (0x1p52 + 1023)) << 52);
+    unrolled_for (int i = 0; i < 3; i++)
+        x *= (vec)((uvec)(parts[i] + (0x1p52 + 1023)) << 52);
     return x;
 #endif
 }

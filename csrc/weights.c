@@ -89,7 +89,8 @@ INLINE mask strict_candidates(mat2 g, vec off, mask hyperbolic, bool negative) {
 }
 
 INLINE void load_transposed(num tile[LANES], const double *from, ptrdiff_t ld) {
-    UNROLL for (int i = 0; i < LANES; i++) tile[i] = nload(from + i * PARTS * ld, ld);
+    unrolled_for (int i = 0; i < LANES; i++)
+        tile[i] = nload(from + i * PARTS * ld, ld);
     ntranspose(tile);
 }
 
@@ -111,7 +112,7 @@ INLINE mask weigh_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, int
     num tile[LANES];
     load_transposed(tile, it->columns + q * stride + first, ld);
 
-    UNROLL for (int k = 0; k < LANES; k++) {
+    unrolled_for (int k = 0; k < LANES; k++) {
         const ptrdiff_t p = first + k;
         mat2 g = {nsplat(it->diagonal + p, ld), tile[k], nload(it->columns + p * stride + q, ld), diagonal};
         vec largest = vmax(largest_part(g.a12), largest_part(g.a21));
@@ -151,7 +152,7 @@ static mask weigh_any_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q,
         for (ptrdiff_t i = 0; i < it->size; i += LANES) {
             num tile[LANES];
             load_transposed(tile, it->columns + q * PARTS * it->ld + i, it->ld);
-            UNROLL for (int k = 0; k < LANES; k++)
+            unrolled_for (int k = 0; k < LANES; k++)
                 packed_store(strip, i + k, nscale(splat(it->scale), tile[k]));
         }
     return weigh_tile(it, first, q,
@@ -167,13 +168,16 @@ INLINE mask weigh_interior(hsvd_iterate it, ptrdiff_t first, ptrdiff_t q, ptrdif
                            vec heaviest[LANES]) {
     mask not_shallow = every_lane_if(false);
     vec kept[LANES];
-    UNROLL for (int k = 0; k < LANES; k++) kept[k] = heaviest[k];
+    unrolled_for (int k = 0; k < LANES; k++)
+        kept[k] = heaviest[k];
     for (; q < last; q += LANES) {
         const double *ahead = it.columns + smaller(q + 2 * LANES, it.size - LANES) * PARTS * it.ld + first;
-        UNROLL for (int k = 0; k < PARTS * LANES; k++) __builtin_prefetch(ahead + k * it.ld);
+        unrolled_for (int k = 0; k < PARTS * LANES; k++)
+            __builtin_prefetch(ahead + k * it.ld);
         not_shallow |= weigh_tile(&it, first, q, kind, share, false, true, NULL, kept);
     }
-    UNROLL for (int k = 0; k < LANES; k++) heaviest[k] = kept[k];
+    unrolled_for (int k = 0; k < LANES; k++)
+        heaviest[k] = kept[k];
     return not_shallow;
 }
 
@@ -181,7 +185,8 @@ INLINE mask weigh_interior(hsvd_iterate it, ptrdiff_t first, ptrdiff_t q, ptrdif
  * rows of the iterate. Returns whether some hyperbolic angle among them is not shallow. */
 static bool weigh(const hsvd_iterate *it, ptrdiff_t first, double *scratch) {
     vec heaviest[LANES];
-    UNROLL for (int k = 0; k < LANES; k++) heaviest[k] = splat(-INFINITY);
+    unrolled_for (int k = 0; k < LANES; k++)
+        heaviest[k] = splat(-INFINITY);
     mask not_shallow = every_lane_if(false);
 
     /* The tiles are trigonometric up to `mixed`, and hyperbolic from `crossed` on. */
@@ -202,7 +207,8 @@ static bool weigh(const hsvd_iterate *it, ptrdiff_t first, double *scratch) {
         not_shallow |= weigh_interior(*it, first, crossed, it->size, PLAIN, ALL, heaviest);
 
     transpose(heaviest);
-    UNROLL for (int k = 1; k < LANES; k++) heaviest[0] = vmax(heaviest[0], heaviest[k]);
+    unrolled_for (int k = 1; k < LANES; k++)
+        heaviest[0] = vmax(heaviest[0], heaviest[k]);
     store(it->heaviest + first, heaviest[0]);
     return any(not_shallow);
 }

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from oracle import EPS, assert_hsvd, exact_values, gaussian, graded, relative_error, signed, with_values
 
-from hypersvd import HSVDResult, NoHSVDError, _solve, hsvd, hsvdvals
+from hypersvd import HSVDResult, NoHSVDError, _solve, _solve_matrix, hsvd, hsvdvals
 from hypersvd._jacobi import products
 from hypersvd._jacobi.eigenpairs import eigenpairs
 from hypersvd._methods import Path, choose_path
@@ -10,12 +10,15 @@ from hypersvd._methods import Path, choose_path
 
 @pytest.fixture(params=Path, ids=lambda path: path.name.lower())
 def path(request, monkeypatch):
-    monkeypatch.setattr(_solve, "choose_path", lambda *_: request.param)
+    for module in (_solve, _solve_matrix):
+        monkeypatch.setattr(module, "choose_path", lambda *_: request.param)
 
 
 @pytest.fixture
 def no_reduction(monkeypatch):
-    monkeypatch.setattr(_solve, "Reduced", lambda *_: pytest.fail("this input should not need the J-LQ"))
+    monkeypatch.setattr(
+        _solve, "solve_by_reduction", lambda *_: pytest.fail("this input should not need the J-LQ")
+    )
 
 
 def slice_of(result, i):

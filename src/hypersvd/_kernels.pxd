@@ -163,7 +163,9 @@ cdef extern from "kernels.h" nogil:
         double weak_correction(double *, ptrdiff_t, const double *) nogil
 
         ptrdiff_t ldl_scratch(ptrdiff_t) nogil
-        void ldl_start(hsvd_ldl *, const double *, const double *, ptrdiff_t, double *, double *, double *) nogil
+        void ldl_start(
+            hsvd_ldl *, const double *, const double *, ptrdiff_t, double *, double *, double *
+        ) nogil
         void ldl_update(const hsvd_ldl *, ptrdiff_t, ptrdiff_t) nogil
         c_bool ldl_pivot(hsvd_ldl *) nogil
 

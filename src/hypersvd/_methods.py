@@ -4,6 +4,7 @@ from enum import Enum, auto
 from typing import Literal
 
 from hypersvd._kogbetliantz.options import Kogbetliantz
+from hypersvd._types import Info
 
 Method = Literal["auto", "jacobi", "kogbetliantz"] | Kogbetliantz
 
@@ -37,6 +38,11 @@ def resolve(method: Method) -> Kogbetliantz | None:
             f'method must be "auto", "jacobi", "kogbetliantz" or a Kogbetliantz(...), not {method!r}'
         )
     return _KOGBETLIANTZ if method == "kogbetliantz" else None
+
+
+def no_work(method: Kogbetliantz | None) -> Info:
+    """The Info of a result that took no iteration."""
+    return Info("jacobi" if method is None else "kogbetliantz")
 
 
 def choose_path(count: int, m: int, n: int) -> Path:

@@ -17,7 +17,8 @@ def find_couplings(A, norms, double tolerance, rank):
     """`worst`, `drift` and `reach` of each row, as csrc/coupling.c defines them."""
     cdef const hsvd_kernels *k = kernels(A.dtype.kind == "c")
     cdef ptrdiff_t n = len(A)
-    diagonal, inverse, rank, results = padded(A.diagonal().real), padded(1 / norms), padded(rank), np.empty((3, n))
+    diagonal, inverse, rank = padded(A.diagonal().real), padded(1 / norms), padded(rank)
+    results = np.empty((3, n))
     cdef const double *a = doubles(A)
     cdef const double *by_row[3]
     by_row[:] = [doubles(diagonal), doubles(inverse), doubles(rank)]

@@ -1,11 +1,11 @@
 """Small matrices by implicit Jacobi: the whole stack in compiled code."""
 
 from hypersvd._jacobi import pointwise
-from hypersvd._methods import Path
+from hypersvd._methods import Path, no_work
 from hypersvd._progress import Reporter
 from hypersvd._types import Array, Factors, Info, Want, allocate
 
-_NOTHING_YET = Info("jacobi")
+_NOTHING_YET = no_work(None)
 
 
 def solve(

@@ -89,7 +89,7 @@ cdef ptrdiff_t next_survivor(Workspace w, hsvd_pair *pairs, ptrdiff_t i, ptrdiff
 
 
 def choose_from_all(Workspace w, ptrdiff_t most, bint in_parallel):
-    """As published: sorts all valid pairs, and matches by Algorithm 4.2 or 4.1. Returns the count of pivots."""
+    """As published: sorts all valid pairs, and matches by Algorithm 4.2 or 4.1. Returns the pivots' count."""
     cdef hsvd_multistep *step = &w.log[w.logged]
     cdef ptrdiff_t count, i = 0
     cdef hsvd_pair *pairs

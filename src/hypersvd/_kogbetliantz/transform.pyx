@@ -32,19 +32,20 @@ cdef ptrdiff_t plan(Workspace w, const hsvd_multistep *step) noexcept nogil:
 
 cdef void empty_log(Workspace w) noexcept nogil:
     cdef ptrdiff_t strip, strips = (w.it.n + HSVD_STRIP - 1) // HSVD_STRIP
-    cdef ptrdiff_t size = w.it.n * w.parts * HSVD_STRIP
+    cdef ptrdiff_t at, size = w.it.n * w.parts * HSVD_STRIP
     cdef int i
     if w.left_strips:
         for strip in prange(strips, num_threads=w.threads, schedule="static"):
+            at = strip * size
             for i in range(w.logged):
-                w.k.accumulate(w.log[i].order, w.log[i].pivots, w.log[i].left, w.left_strips + strip * size)
+                w.k.accumulate(w.log[i].order, w.log[i].pivots, w.log[i].left, w.left_strips + at)
             for i in range(w.logged if w.right_strips else 0):
-                w.k.accumulate(w.log[i].order, w.log[i].pivots, w.log[i].right, w.right_strips + strip * size)
+                w.k.accumulate(w.log[i].order, w.log[i].pivots, w.log[i].right, w.right_strips + at)
     w.logged = 0
 
 
 def transform(Workspace w):
-    """Applies the multi-step that was chosen to G, and logs it for U and V. Returns its count of big steps."""
+    """Applies the chosen multi-step to G, and logs it for U and V. Returns its count of big steps."""
     cdef hsvd_multistep *step = &w.log[w.logged]
     cdef ptrdiff_t big
     with nogil:

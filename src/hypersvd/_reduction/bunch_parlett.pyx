@@ -29,9 +29,8 @@ cdef struct Job:
 
 cdef void start(const Job *job, ptrdiff_t index, hsvd_ldl *f, double *scratch) noexcept nogil:
     cdef ptrdiff_t at = index * job.size
-    job.k.ldl_start(
-        f, job.h + at, job.h_low + at if job.h_low else NULL, job.n, job.g + at, job.j + index * job.n, scratch
-    )
+    cdef const double *low = job.h_low + at if job.h_low else NULL
+    job.k.ldl_start(f, job.h + at, low, job.n, job.g + at, job.j + index * job.n, scratch)
 
 
 cdef void factor_whole(const Job *job, ptrdiff_t index, double *scratch) noexcept nogil:

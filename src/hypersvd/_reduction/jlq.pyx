@@ -91,7 +91,8 @@ cdef class JLQ:
         return <double>(self.q.m - self.q.done) * (self.q.high - self.q.low) * self.parts
 
     cdef void on_live_strips(self, strip_kernel kernel) noexcept nogil:
-        cdef ptrdiff_t strip, lanes = self.k.lanes, first = self.q.done // lanes, last = self.q.height // lanes
+        cdef ptrdiff_t strip, lanes = self.k.lanes
+        cdef ptrdiff_t first = self.q.done // lanes, last = self.q.height // lanes
         cdef int threads = team_for(self.remaining() * WORK_OF_ENTRY)
         if threads == 1:
             for strip in range(first, last):
@@ -115,7 +116,7 @@ cdef class JLQ:
         return True
 
     cdef void take_2x2(self, ptrdiff_t other, double other_j_square) noexcept nogil:
-        """Rotates the candidate and another row until they are J-orthogonal, and takes both as 1×1 pivots."""
+        """Rotates the candidate and another row until they are J-orthogonal, and takes both as pivots."""
         cdef ptrdiff_t _, place = self.q.candidate.row, done = self.q.done
         self.k.jlq_rotate(&self.q, other, other_j_square)
         for _ in range(2):
@@ -170,7 +171,7 @@ cdef class JLQ:
                     more = self.step()
                     steps += 1
             if steps > self.q.m + 1:  # each step removes or clears a row
-                raise ConvergenceError("The J-LQ factorisation made no progress. This is a fault in hypersvd.")
+                raise ConvergenceError("The J-LQ made no progress. This is a fault in hypersvd.")
             report(1 - (self.remaining() / whole) ** 1.5)
 
     @property
