@@ -21,6 +21,9 @@ typedef struct {
 typedef struct {
     int lanes;
 
+    /* scan.c */
+    double (*largest_double)(const double *, ptrdiff_t count);
+
     /* batch2x2.c */
     void (*batch_2x2)(const hsvd_batch2 *, ptrdiff_t first, ptrdiff_t last);
     void (*hypot_array)(const double *a, const double *b, double *out, ptrdiff_t count);
@@ -43,6 +46,7 @@ typedef struct {
     void (*plan_idle)(const hsvd_iterate *, const hsvd_multistep *, const double *blocked);
     ptrdiff_t (*plan_pivots)(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t first);
     void (*transform)(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t first, double *strip);
+    void (*conclude)(const hsvd_iterate *, const hsvd_multistep *);
     void (*accumulate)(const int32_t *order, ptrdiff_t pivots, const double *table, double *strip);
 
     /* jlq_strips.c */

@@ -36,6 +36,7 @@ typedef struct {
     double *left;     /* the table of Û*, for rows of G */
     double *right;    /* the table of V̂, for columns of G */
     double *block;    /* for column j: its new diagonal entry, and its new entry in its partner's row */
+    double *squares;  /* the new off_squares, as the columns stand in `order` */
 } hsvd_multistep;
 
 /* An augmented weight (Definition 4.1). Comparing `weight` and then `place` as unsigned integers,

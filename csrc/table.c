@@ -1,5 +1,6 @@
 /* One kernel set. setup.py compiles this file once for each instruction set and field, with TABLE naming the
  * result and COMPLEX choosing the field. */
+#include "scan.c"
 #include "batch2x2.c"
 #include "weights.c"
 #include "ordering.c"
@@ -15,6 +16,7 @@
 
 const hsvd_kernels TABLE = {
     .lanes = LANES,
+    .largest_double = largest_double,
     .batch_2x2 = batch_2x2,
     .hypot_array = hypot_array,
     .weigh = weigh,
@@ -27,6 +29,7 @@ const hsvd_kernels TABLE = {
     .plan_idle = plan_idle,
     .plan_pivots = plan_pivots,
     .transform = transform,
+    .conclude = conclude,
     .accumulate = accumulate,
     .jlq_load = jlq_load,
     .jlq_refresh = jlq_refresh,

@@ -111,7 +111,7 @@ INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, co
 }
 
 /* Applies a multi-step, from both sides, to the columns order[first], ..., order[first + LANES - 1] of G and
- * to the same rows of the Gram matrix. Renews what the weights need to know of those columns. */
+ * to the same rows of the Gram matrix. */
 static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdiff_t first, double *strip) {
     const ptrdiff_t size = it->size, ld = it->ld;
     const int32_t *index = step->order + first;
@@ -136,15 +136,24 @@ static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdif
         num diagonal = coefficient(step->block, j, SELF), off = coefficient(step->block, j, PARTNER);
         nstore_lane(rows[k] + step->partner[j], ld, off, 0);
         nstore_lane(rows[k] + j, ld, diagonal, 0);
-        nstore_lane(it->diagonal + j, ld, diagonal, 0);
-        it->root[j] = sqrt(largest_part(diagonal)[0]) * sqrt(DBL_EPSILON / 2);
-        it->off_squares[j] = squares[k] + abs2(nscale(scale, off))[0];
+        squares[k] += abs2(nscale(scale, off))[0];
     }
+    store(step->squares + first, squares);
 
     if (it->steered) {
         combine_rows(gram_rows, right, size, ld, strip);
         combine_columns(gram_rows, step->partner, step->right, size, ld, strip, true, scale, next_rows);
     }
+}
+
+/* Renews what the weights need to know of each column. Threads would fight over these cache lines. */
+static void conclude(const hsvd_iterate *it, const hsvd_multistep *step) {
+    for (ptrdiff_t j = 0; j < it->size; j++) {
+        it->off_squares[step->order[j]] = step->squares[j];
+        nstore_lane(it->diagonal + j, it->ld, coefficient(step->block, j, SELF), 0);
+    }
+    for (ptrdiff_t j = 0; j < it->size; j += LANES)
+        store(it->root + j, vsqrt(largest_part(nload(it->diagonal + j, it->ld))) * sqrt(DBL_EPSILON / 2));
 }
 
 /* Applies one side of a multi-step to a strip of U* or of the transposed V. */

@@ -42,6 +42,7 @@ cdef extern from "kernels.h" nogil:
         double *left
         double *right
         double *block
+        double *squares
 
     ctypedef struct hsvd_pair:
         pass
@@ -112,6 +113,8 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct hsvd_kernels:
         int lanes
 
+        double largest_double(const double *, ptrdiff_t) nogil
+
         void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil
         void hypot_array(const double *, const double *, double *, ptrdiff_t) nogil
 
@@ -129,6 +132,7 @@ cdef extern from "kernels.h" nogil:
         void plan_idle(const hsvd_iterate *, const hsvd_multistep *, const double *) nogil
         ptrdiff_t plan_pivots(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t) nogil
         void transform(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t, double *) nogil
+        void conclude(const hsvd_iterate *, const hsvd_multistep *) nogil
         void accumulate(const int32_t *, ptrdiff_t, const double *, double *) nogil
 
         void jlq_load(hsvd_jlq *, const double *, ptrdiff_t) nogil

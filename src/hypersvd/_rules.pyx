@@ -3,8 +3,7 @@
 import numpy as np
 
 from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy
+from libc.stdint cimport int64_t
 
 from hypersvd._kernels cimport (
     HSVD_JACOBI_EXPONENT,
@@ -15,24 +14,19 @@ from hypersvd._kernels cimport (
     hsvd_trustworthy,
     hsvd_usable,
 )
-from hypersvd._native cimport address, doubles
+from hypersvd._native cimport address, doubles, kernels
 
 JACOBI_EXPONENT = HSVD_JACOBI_EXPONENT
 SHORTEST_ROW = HSVD_SHORTEST_ROW
 
 
 def largest_part(array):
-    """The largest real or imaginary part of a contiguous array in double precision. NaN beats infinity."""
+    """The largest real or imaginary part of a contiguous array in double precision. NaN if any is."""
     cdef const double *parts = doubles(array)
-    cdef ptrdiff_t i, count = array.nbytes // 8
-    cdef uint64_t bits, largest = 0
+    cdef ptrdiff_t count = array.nbytes // 8
     cdef double result
     with nogil:
-        for i in range(count):
-            memcpy(&bits, parts + i, 8)
-            largest = max(largest, bits << 1)
-    largest >>= 1
-    memcpy(&result, &largest, 8)
+        result = kernels(False).largest_double(parts, count)
     return result
 
 

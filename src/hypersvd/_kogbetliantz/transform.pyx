@@ -6,6 +6,9 @@ from libc.string cimport memset
 from hypersvd._kernels cimport HSVD_STRIP, hsvd_multistep
 from hypersvd._kogbetliantz.workspace cimport LOG, Workspace
 
+cdef enum:
+    LEAST_PIVOTS = 384  # with fewer, threads lose more on the tables' shared cache lines than they gain
+
 
 cdef void apply(Workspace w, const hsvd_multistep *step) noexcept nogil:
     cdef ptrdiff_t group, lanes = w.k.lanes
@@ -16,12 +19,13 @@ cdef void apply(Workspace w, const hsvd_multistep *step) noexcept nogil:
     else:
         for group in prange(w.it.size // lanes, num_threads=w.threads, schedule="static"):
             w.k.transform(&w.it, step, group * lanes, w.scratch + threadid() * w.scratch_size)
+    w.k.conclude(&w.it, step)
 
 
 cdef ptrdiff_t plan(Workspace w, const hsvd_multistep *step) noexcept nogil:
     """The 2×2 HSVDs, a batch of one vector at a time. Returns the count of big steps."""
     cdef ptrdiff_t batch, lanes = w.k.lanes, batches = (step.pivots + lanes - 1) // lanes, big = 0
-    if w.threads == 1:
+    if w.threads == 1 or step.pivots < LEAST_PIVOTS:
         for batch in range(batches):
             big += w.k.plan_pivots(&w.it, step, batch * lanes)
     else:

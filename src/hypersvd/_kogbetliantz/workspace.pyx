@@ -32,13 +32,14 @@ cdef class Workspace:
 
         cdef ptrdiff_t table = 2 * self.parts * size
         cdef double *block = reserve(keep, table)
+        cdef double *squares = reserve(keep, size)
         cdef int32_t *partner = <int32_t *>reserve(keep, size // 2)
         cdef double *logs = reserve(keep, LOG * (2 * table + size))
         for i in range(LOG):
             self.log[i].left = logs + i * (2 * table + size)
             self.log[i].right = self.log[i].left + table
             self.log[i].order = <int32_t *>(self.log[i].right + table)
-            self.log[i].partner, self.log[i].block = partner, block
+            self.log[i].partner, self.log[i].block, self.log[i].squares = partner, block, squares
 
         self.blocked = reserve(keep, size)
         self.pairs = <hsvd_pair *>reserve(keep, n * n)
