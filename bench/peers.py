@@ -1,38 +1,46 @@
 """Time and error beside numpy.linalg.svd, eigh(G J G*) and LAPACK's dgejsv, in one run.
 
-J = I, since that is all that two of the peers can do. All compute both sets of vectors, but for eigh.
+G is Gaussian, with scaled rows or columns. J = I, since that is all that two of the peers can do.
+All compute both sets of vectors, but for eigh.
 """
 
 import argparse
 from functools import partial
 
-import mpmath
 import numpy as np
-from scipy.linalg import block_diag, hadamard
 from scipy.linalg.lapack import dgejsv
-from timing import in_turns, table
+from timing import graded, in_turns, table
 
 import hypersvd
 
-BLOCK = 8
+MOST_SWEEPS = 40
 
 
-def known(n, decades, side, rng):
-    """A dense G of order n, graded along one side, with its exact singular values.
+def reference(A):
+    """The singular values of a matrix of even order whose rows may be graded, by one-sided Jacobi in long
+    double. That needs a platform where long double is wider than double."""
+    A, n, eps = A.astype(np.longdouble), len(A), np.finfo(np.longdouble).eps
+    assert eps < 1e-18
+    ring = np.arange(n)
+    for _ in range(MOST_SWEEPS):
+        worst = 0
+        for _ in range(n - 1):
+            p, q = ring[: n // 2], ring[n // 2 :][::-1]
+            x, y = A[p], A[q]
+            xx, yy, xy = (np.einsum("ij,ij->i", *pair)[:, None] for pair in ((x, x), (y, y), (x, y)))
+            worst = max(worst, (abs(xy) / np.sqrt(xx * yy)).max())
+            tan = 2 * xy / (xx - yy + np.copysign(np.hypot(xx - yy, 2 * xy), xx - yy))
+            cos = 1 / np.sqrt(1 + tan**2)
+            A[p], A[q] = cos * (x + tan * y), cos * (y - tan * x)
+            ring[1:] = np.roll(ring[1:], 1)
+        if worst < n * eps:
+            return np.sort(np.sqrt((A * A).sum(axis=1))).astype(float)
+    raise RuntimeError("the reference did not converge")
 
-    G = (block diagonal) × (Hadamard matrix, permuted) has the values of its blocks times sqrt(n). The blocks
-    hold small whole numbers times a power of two for each row, so the product is exact.
-    """
-    scales = 2.0 ** np.round(rng.permutation(np.linspace(0, -decades * np.log2(10), n)))
-    blocks = [
-        rng.integers(-999, 1000, (BLOCK, BLOCK)) * part[:, None] for part in np.split(scales, n // BLOCK)
-    ]
-    with mpmath.workdps(2 * decades + 30):
-        values = [
-            x for block in blocks for x in mpmath.svd_r(mpmath.matrix(block.tolist()), compute_uv=False)
-        ]
-    G = rng.permutation(block_diag(*blocks) @ rng.permutation(hadamard(n) * rng.choice([-1, 1], n)))
-    return np.ascontiguousarray(G if side == "rows" else G.T), np.sort(np.array(values, float)) * n**0.5
+
+def case(n, decades, side):
+    G = graded((n, n), decades, 0)[0]
+    return np.ascontiguousarray(G if side == "rows" else G.T), reference(G)
 
 
 def lapack_jacobi(G):
@@ -64,10 +72,10 @@ def plot(results, order, path):
     figure, panels = plt.subplots(
         1, len(results), figsize=(9, 3.3), sharex=True, sharey=True, layout="constrained"
     )
-    for axes, (case, points) in zip(panels, results.items(), strict=True):
+    for axes, (title, points) in zip(panels, results.items(), strict=True):
         for (name, point), marker in zip(points.items(), "*Pos^", strict=True):
             axes.loglog(*point, marker, ms=13 if name == "hsvd" else 8, label=name)
-        axes.set(title=f"order {order}, {case}", xlabel="time / time of numpy.linalg.svd")
+        axes.set(title=f"order {order}, {title}", xlabel="time / time of numpy.linalg.svd")
         axes.title.set_fontsize(10)
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("largest relative error of a value")
@@ -77,7 +85,7 @@ def plot(results, order, path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--order", type=int, default=512, help="a power of two, 8 or more")
+    parser.add_argument("--order", type=int, default=256, help="an even number")
     parser.add_argument("--plot", help="a PNG file to write")
     options = parser.parse_args()
     cases = {
@@ -85,9 +93,7 @@ if __name__ == "__main__":
         "columns over 20 decades": (20, "columns"),
         "rows over 20 decades": (20, "rows"),
     }
-    results = {
-        case: measure(*known(options.order, *how, np.random.default_rng(0))) for case, how in cases.items()
-    }
+    results = {name: measure(*case(options.order, *how)) for name, how in cases.items()}
     rows = [[name, *(f"{r[name][0]:.2g}, {r[name][1]:.0e}" for r in results.values())] for name in PEERS]
     table([f"order {options.order}: time, error", *results], rows)
     if options.plot:

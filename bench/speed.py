@@ -23,7 +23,7 @@ def peak_memory(call, G):
 
 
 def compare(name, G, ours, theirs, threads=1):
-    mine, peer = in_turns(ours, theirs, threads=threads, seconds=3, least=5)
+    mine, peer = in_turns(ours, theirs, threads=threads, seconds=2, least=3)
     return name, 1e3 * mine, 1e3 * peer, mine / peer, peak_memory(ours, G)
 
 

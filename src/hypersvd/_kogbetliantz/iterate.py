@@ -90,7 +90,7 @@ class Iterate:
         self.workspace.set_steered(self.steered)
         scale_in_place(seen, self.weight_exponent)
         if self.steered and self.gram is not None:
-            self._store(self.gram, _blas.outer(seen))
+            self._store(self.gram, _blas.product(seen, seen.conj().T))
         self.size = float(np.vdot(seen, seen).real)
 
     def log2_size(self) -> float:
