@@ -77,3 +77,8 @@ def test_permutations_and_a_change_of_sign_keep_the_values(problem, method, seed
 def test_fuzzed_calls_end_in_a_verified_answer_or_a_documented_error():
     outcomes = [fuzzing.one_case(seed) for seed in range(700)]
     assert outcomes.count("verified") > 600
+
+
+def test_the_published_algorithm_does_not_return_a_spoilt_v():
+    """Rows over 260 decades, on which V grows and shrinks again, and ends with a defect of 4e-11."""
+    assert fuzzing.one_case(115675) in ("ConvergenceError", "verified")

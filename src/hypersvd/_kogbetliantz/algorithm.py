@@ -3,11 +3,15 @@
 import math
 from functools import partial
 
+import numpy as np
+
+from hypersvd import _blas
 from hypersvd._errors import ConvergenceError
 from hypersvd._kogbetliantz import ordering, transform, weights
 from hypersvd._kogbetliantz.iterate import Iterate
 from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._progress import Reporter, nearing
+from hypersvd._scaling import row_squares
 from hypersvd._types import Array, Factors, Info, Want
 
 # The Gram matrix is kept by updates, whose errors add up. Four fresh ones a cycle steer as well as any.
@@ -20,6 +24,9 @@ RESCALE_AT_GROWTH = 16
 # Rounding errors are relative to the largest iterate. Past this log2 of growth, too few digits are left.
 MOST_GROWTH = 16
 
+# Of V's J-orthogonality, at small orders: some fifty times what rounding leaves in a sound run.
+MOST_DEFECT = 2.0**-41
+
 # A cycle that leaves this fraction of off² has stalled.
 STALLED = 0.9
 
@@ -30,7 +37,17 @@ def solve(G: Array, J: Array, method: Kogbetliantz, want: Want, report: Reporter
     """The HSVD of a square nonsingular G, with its values in no order."""
     iterate = Iterate(G, J, method, want)
     multisteps, steps = _converge(iterate, method, report)
-    return iterate.factors(Info("kogbetliantz", multisteps / max(len(J) - 1, 1), multisteps, steps))
+    factors = iterate.factors(Info("kogbetliantz", multisteps / max(len(J) - 1, 1), multisteps, steps))
+    if not method.precondition and factors.Vinv is not None and _lost_orthogonality(factors.Vinv, J):
+        raise _failure("lost the J-orthogonality of V to steep rotations", method)
+    return factors
+
+
+def _lost_orthogonality(Vinv: Array, J: Array) -> bool:
+    """The weights cannot see a steep rotation among faint rows. V may grow by it, and shrink again."""
+    products, lengths = _blas.outer(Vinv, J), np.sqrt(row_squares(Vinv))
+    np.fill_diagonal(products, abs(products.diagonal()) - 1)
+    return bool(np.any(abs(products) > MOST_DEFECT * (1 + len(J) / 256) * np.outer(lengths, lengths)))
 
 
 def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple[int, int]:
