@@ -9,7 +9,7 @@ from timing import gaussian, graded, table
 
 import hypersvd
 
-WATCH = 12  # seconds, after which a job is stopped
+WATCH = 7  # seconds, after which a job is stopped
 
 
 def longest_wait(call):

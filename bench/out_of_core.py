@@ -21,8 +21,8 @@ def peak_of_worker():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--gigabytes", type=float, default=4.8, help="the size of G")
-    parser.add_argument("--limit", type=int, default=800, help="each worker's memory limit, in MB")
+    parser.add_argument("--gigabytes", type=float, default=2.4, help="the size of G")
+    parser.add_argument("--limit", type=int, default=600, help="each worker's memory limit, in MB")
     options = parser.parse_args()
     n = int(options.gigabytes * 1e9 / 8 / ROWS)
     scales = np.logspace(0, -20, ROWS)[:, None]

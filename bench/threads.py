@@ -73,15 +73,14 @@ def child(name, shrink):
     print(json.dumps(min(runs, key=lambda run: run["total"])))
 
 
-def rows(name, counts, shrink, repeats):
+def rows(name, counts, shrink):
     def run(threads):
         command = [sys.executable, __file__, "--child", name, *(["--quick"] if shrink > 1 else [])]
         return json.loads(
             subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": str(threads)})
         )
 
-    turns = [[run(threads) for threads in counts] for _ in range(repeats)]
-    best = [min(runs, key=lambda spent: spent["total"]) for runs in zip(*turns, strict=True)]
+    best = [run(threads) for threads in counts]
     for threads, spent in zip(counts, best, strict=True):
         speed_up, estimate = best[0]["total"] / spent["total"], ["", ""]
         if threads == counts[-1] > 1:
@@ -108,5 +107,5 @@ if __name__ == "__main__":
         header = ["job", "threads", "s", "speed-up", "serial fraction", "estimate for 64 cores", "s by phase"]
         table(
             header,
-            (row for name in jobs(16) for row in rows(name, counts, shrink, 1 if options.quick else 2)),
+            (row for name in jobs(16) for row in rows(name, counts, shrink)),
         )

@@ -26,13 +26,20 @@ static inline bool hsvd_usable(double norm, double j_square) {
     return norm >= HSVD_SHORTEST_ROW && fabs(j_square) > DBL_EPSILON * norm * norm;
 }
 
+/* The noise, relative to a row's length, that a Gaussian m×n matrix seldom exceeds: 16 times the typical
+ * inverse of its least singular value, once its columns are scaled. It is large only near a square shape. */
+static inline double hsvd_ordinary_noise(ptrdiff_t m, ptrdiff_t n) {
+    const double longer = sqrt((double)(m > n ? m : n)), shorter = sqrt((double)(m > n ? n : m) - 1);
+    return fmax(16 * longer / (longer - shorter), 32);
+}
+
 /* Whether w is as accurate as the J-LQ would have made it, given that rounding has moved it by at most about
  * ε `noise`. It must stand far clear of zero and of isotropy, since only the J-LQ judges those. Then either
- * the noise is no more than a Gaussian matrix of this order has, or G has no grading to exploit. */
-static inline bool hsvd_trustworthy(double norm, double j_square, double noise, ptrdiff_t order,
+ * the noise is `ordinary`, or G has no grading to exploit. */
+static inline bool hsvd_trustworthy(double norm, double j_square, double noise, double ordinary,
                                     bool ungraded) {
     return hsvd_usable(norm, j_square) && (noise > norm ? noise : norm) * norm <= 0x1p30 * fabs(j_square) &&
-           (ungraded || noise <= 32 * (double)(order < 8 ? 8 : order) * norm);
+           (ungraded || noise <= ordinary * norm);
 }
 
 /* Definition 1.1: value order[i] of the k goes to place i. The + values fall, and the - values rise. If k = n

@@ -137,12 +137,13 @@ INLINE void bound_noise(const sweeper *z, const double *columns, bool across) {
 INLINE bool store_lane(const hsvd_stack *b, const sweeper *z, ptrdiff_t index, int lane, bool ungraded,
                        double shift, double *work, bool across) {
     const ptrdiff_t m = b->m, n = b->n, k = z->rows;
+    const double ordinary = hsvd_ordinary_noise(m, n);
     double *s = work, *signs = work + k;
     int64_t *order = (int64_t *)(work + 2 * k);
     for (ptrdiff_t i = 0; i < k; i++) {
         ptrdiff_t at = i * cell_size(across) + lane;
         if (b->reduced ? !hsvd_usable(z->norm[at], z->diagonal[at])
-                       : !hsvd_trustworthy(z->norm[at], z->diagonal[at], z->noise[at], k, ungraded))
+                       : !hsvd_trustworthy(z->norm[at], z->diagonal[at], z->noise[at], ordinary, ungraded))
             return false;
         s[i] = sqrt(fabs(z->diagonal[at])), signs[i] = copysign(1, z->diagonal[at]);
     }

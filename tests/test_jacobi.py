@@ -59,6 +59,13 @@ def test_row_grading_that_hides_behind_balanced_rows_is_found():
     assert relative_error(signed(hsvd(G, J)), exact_values(G, J, 80)) < 1e-13
 
 
+def test_a_wide_sparse_matrix_is_not_allowed_the_noise_of_a_square_one():
+    for seed in range(10):
+        rng, (G, J) = np.random.default_rng(seed), graded((60, 130), 3, 0, seed)
+        G *= (rng.random(G.shape) < 0.03) + np.eye(60, 130)
+        assert relative_error(signed(hsvd(G, J)), signed(hsvd(G, J, method="kogbetliantz"))) < 5e-13
+
+
 @pytest.mark.usefixtures("no_reduction")
 @pytest.mark.parametrize("n", [40, 200])
 @pytest.mark.parametrize("spread", [0, 1e-15, 1e-12, 1e-8, 1e-4])

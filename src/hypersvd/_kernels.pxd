@@ -105,7 +105,8 @@ cdef extern from "kernels.h" nogil:
     double hsvd_orthogonality_tolerance(ptrdiff_t)
     c_bool hsvd_balanced(double, double)
     c_bool hsvd_usable(double, double)
-    c_bool hsvd_trustworthy(double, double, double, ptrdiff_t, c_bool)
+    double hsvd_ordinary_noise(ptrdiff_t, ptrdiff_t)
+    c_bool hsvd_trustworthy(double, double, double, double, c_bool)
     c_bool hsvd_arrange(
         const double *, const double *, ptrdiff_t, const double *, ptrdiff_t, int64_t *, int64_t *
     )

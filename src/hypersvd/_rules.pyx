@@ -10,6 +10,7 @@ from hypersvd._kernels cimport (
     HSVD_SHORTEST_ROW,
     hsvd_arrange,
     hsvd_balanced,
+    hsvd_ordinary_noise,
     hsvd_orthogonality_tolerance,
     hsvd_trustworthy,
     hsvd_usable,
@@ -55,13 +56,14 @@ def usable(norms, j_squares):
     return all([hsvd_usable(norm[i], j_square[i]) for i in range(len(norms))])
 
 
-def trustworthy(norms, j_squares, noises, bint ungraded):
+def trustworthy(norms, j_squares, noises, shape, bint ungraded):
     """Whether each row is as accurate as the J-LQ would have made it."""
     cdef const double *norm = doubles(norms)
     cdef const double *j_square = doubles(j_squares)
     cdef const double *noise = doubles(noises)
+    cdef double ordinary = hsvd_ordinary_noise(shape[0], shape[1])
     cdef ptrdiff_t k = len(norms)
-    return all([hsvd_trustworthy(norm[i], j_square[i], noise[i], k, ungraded) for i in range(k)])
+    return all([hsvd_trustworthy(norm[i], j_square[i], noise[i], ordinary, ungraded) for i in range(k)])
 
 
 def arrange(s, signs, J):

@@ -42,7 +42,7 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
     if not reduced:
         weights = np.repeat(columns, G.itemsize // 8)
         noise = np.sqrt(np.einsum("ij,ij,j->i", parts, parts, weights)) * (s / rows.norms)
-        if not _rules.trustworthy(rows.norms, rows.diagonal, noise, ungraded):
+        if not _rules.trustworthy(rows.norms, rows.diagonal, noise, G.shape, ungraded):
             return None
 
     U = None if rows.Uh is None else rows.Uh.conj().T
