@@ -7,6 +7,7 @@ import time
 import dask
 import dask.array as da
 import numpy as np
+from dask.graph_manipulation import bind
 from distributed import Client
 
 from hypersvd.dask import hsvd
@@ -32,12 +33,15 @@ if __name__ == "__main__":
     cluster = {"n_workers": WORKERS, "threads_per_worker": 1, "memory_limit": f"{options.limit}MB"}
     with Client(**cluster, host="127.0.0.1", dashboard_address=None, silence_logs=logging.ERROR) as client:
         start = time.perf_counter()
-        U, s, Vinv = hsvd(G, J)
-        errors = abs(G - (U * s) @ Vinv) / scales  # this visits all of Vinv, and keeps none of it
-        values, error = dask.compute(s, errors.max())
+        U, s, Vinv = result = hsvd(G, J)
+        again = bind(G, s)  # G is generated anew once s is known, and so need not be kept
+        errors = abs(again - (U * s) @ Vinv) / scales  # this visits all of Vinv, and keeps none of it
+        defects = abs(Vinv @ result.V - np.eye(ROWS))
+        values, error, defect = dask.compute(s, errors.max(), defects.max())
         seconds, peaks = time.perf_counter() - start, client.run(peak_of_worker).values()
     print(
         f"G is {ROWS}×{n:,}, {G.nbytes / 1e9:.1f} GB; {WORKERS} workers of {options.limit} MB; {seconds:.0f}s"
     )
     print(f"values from {values.max():.1e} to {values.min():.1e}; residual, relative to its row: {error:.1e}")
+    print(f"J-orthogonality of V: {defect:.1e}")
     print(f"peak resident memory of a worker: {max(peaks):.0f} MB")

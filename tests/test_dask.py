@@ -68,6 +68,20 @@ def test_no_task_returns_more_than_a_chunk():
     assert 0 < max(sizes) <= G.nbytes / 20
 
 
+@pytest.mark.parametrize("wide", [True, False])
+def test_each_chunk_is_made_once(wide):
+    G, made = gaussian((4, 400))[0], []
+    G, axis = (G, 1) if wide else (G.T, 0)
+
+    def make(block_id):
+        made.append(block_id[axis])
+        return np.split(G, 4, axis)[block_id[axis]]
+
+    lazy = da.map_blocks(make, chunks=da.from_array(G, 100).chunks, meta=np.empty((0, 0)))
+    dask.compute(*hsvd(lazy, gaussian(G.shape)[1]), scheduler="sync")
+    assert sorted(made) == [0, 1, 2, 3]
+
+
 def test_a_stack_with_its_own_signs_matches_one_machine(field):
     G = gaussian((4, 9, 3, 5), field=field)[0]
     J = np.random.default_rng(0).choice([-1, 1], (9, 5))

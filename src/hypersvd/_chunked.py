@@ -79,12 +79,6 @@ def _narrowed(s: Array, single: bool) -> Array:
     return deliver_values(s[None], (), single)
 
 
-def _of_small(G: Lazy, J: Array) -> tuple[Lazy, ...]:
-    (m, n), k, result = G.shape, min(G.shape), delayed(_parts)(G, J)
-    shapes, dtypes = [(m, k), (k,), (k, n), (k,)], [G.dtype, float, G.dtype, np.int64]
-    return *(da.from_delayed(result[i], shapes[i], dtypes[i]) for i in range(4)), result[4]
-
-
 def _parts(G: Array, J: Array) -> tuple[Any, ...]:
     """A plain tuple, which Dask passes along as it is."""
     result = _svd.hsvd(G, J)
@@ -93,16 +87,16 @@ def _parts(G: Array, J: Array) -> tuple[Any, ...]:
 
 def _of_tall(G: Lazy, J: Array) -> tuple[Lazy, ...]:
     if G.npartitions == 1:
-        return _of_small(G, J)
+        return _of_stack(G, J, G.dtype)
     Q, R = _tsqr.qr(G)
-    U, *rest = _of_small(R, J)
+    U, *rest = _of_stack(R, J, R.dtype)
     return _times(Q, U), *rest
 
 
 def _of_wide(G: Lazy, J: Array) -> tuple[Lazy, ...]:
     """G* = Q R within each sign, so G = [R₊*, R₋*] diag(Q₊*, Q₋*), and the second factor is J-unitary."""
     if G.npartitions == 1:
-        return _of_small(G, J)
+        return _of_stack(G, J, G.dtype)
     m, rows, meta = G.shape[0], G.conj().T, np.empty((0, 0), G.dtype)
     of_rows = da.from_array(J[:, None], chunks=(G.chunks[1], 1))
     bases, narrow, signs = [], [], []
@@ -119,7 +113,7 @@ def _of_wide(G: Lazy, J: Array) -> tuple[Lazy, ...]:
         narrow.append(R.rechunk(-1).conj().T)
         signs.append(np.full(R.shape[0], sign))
 
-    U, s, Vinv, kept, info = _of_small(da.concatenate(narrow, axis=1), np.concatenate(signs))
+    U, s, Vinv, kept, info = _of_stack(da.concatenate(narrow, axis=1), np.concatenate(signs), G.dtype)
     ends = np.cumsum([len(part) for part in signs])
     parts = [_times(Q, Vinv[:, end - Q.shape[1] : end].conj().T) for Q, end in zip(bases, ends, strict=True)]
     indexed = [item for part in parts for item in (part, "ij")]

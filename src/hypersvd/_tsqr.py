@@ -1,10 +1,13 @@
-"""Dask's tall-and-skinny QR, with the heaviest rows put first so that light ones keep their digits."""
+"""Dask's tall-and-skinny QR, with the heaviest rows put first so that light ones keep their digits.
 
-from typing import Any
+Every step is an array operation. Dask optimises a Delayed's graph apart from an array's, and would then make
+each chunk of the input once for each of them.
+"""
+
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
-from dask.delayed import delayed
 
 from hypersvd._types import Array
 
@@ -21,41 +24,79 @@ def qr(A: Lazy) -> tuple[Lazy, Lazy]:
     if min(given) < k:
         count = max(A.shape[0] // max(*given, k), 1)
         A = A.rechunk((tuple(A.shape[0] // count + (i < A.shape[0] % count) for i in range(count)), -1))
-    moves = delayed(_exchange)(da.argtopk(abs(A).max(axis=1), k))
-    Q, R = da.linalg.tsqr(_move_rows(A, moves[0], moves[1]))
-    return _move_rows(Q, moves[1], moves[0]).rechunk((given, -1)), R
+    meta = np.empty((0, 0), A.dtype)
+    heavy = A.map_blocks(_heaviest_of_chunk, chunks=(k, k + 1), meta=meta)
+    heavy = da.reduction(heavy, _heaviest, _heaviest, 0, True, A.dtype, output_size=k, meta=meta)
+    Q, R = da.linalg.tsqr(da.map_blocks(_bring_forward, A, heavy, A[:k], chunks=A.chunks, meta=meta))
+
+    # Only the first chunk waits for rows from the others, so each of those can be used and dropped.
+    found = da.map_blocks(_find, Q, heavy, chunks=(k, k), meta=meta).reshape(-1, k, k).sum(axis=0)
+    Q = da.map_blocks(_send_back, Q, heavy, Q[:k], chunks=Q.chunks, meta=meta)
+    first = da.map_blocks(_fill_head, Q.blocks[0], heavy, found, chunks=Q.blocks[0].chunks, meta=meta)
+    return da.concatenate([first, Q[len(first) :]]).rechunk((given, -1)), R
 
 
-def _exchange(heaviest: Array) -> tuple[Array, Array]:
-    """The sources and targets of a permutation that brings the given rows first, and moves few others."""
-    first = np.arange(len(heaviest))
-    displaced, vacated = np.setdiff1d(first, heaviest), np.setdiff1d(heaviest, first)
-    return np.concatenate([heaviest, displaced]), np.concatenate([first, vacated])
+def _heaviest_of_chunk(block: Array, block_info: Any = None) -> Array:
+    """The heaviest rows, each behind its index in the whole matrix."""
+    here = _by_weight(block)
+    return np.column_stack([here + block_info[0]["array-location"][0][0], block[here]])
 
 
-def _move_rows(A: Lazy, sources: Lazy, targets: Lazy) -> Lazy:
-    """A, with A[targets] = A[sources] for lazy indices. Only those few rows travel."""
-    blocks, starts = A.to_delayed(optimize_graph=False).ravel(), np.cumsum((0, *A.chunks[0][:-1]))
-    found = [delayed(_pick)(block, start, sources) for block, start in zip(blocks, starts, strict=True)]
-    rows = delayed(_in_order)(found)
-    return da.map_blocks(_put, A, targets, rows, dtype=A.dtype, meta=np.empty((0, 0), A.dtype))
-
-
-def _pick(block: Array, start: int, sources: Array) -> tuple[Array, Array]:
-    here = np.flatnonzero((start <= sources) & (sources < start + len(block)))
-    return here, block[sources[here] - start]
-
-
-def _in_order(found: list[tuple[Array, Array]]) -> Array:
-    places, rows = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    result: Array = rows[np.argsort(places)]
+def _heaviest(indexed: Array, axis: Any, keepdims: bool) -> Array:
+    result: Array = indexed[_by_weight(indexed[:, 1:])]
     return result
 
 
-def _put(block: Array, targets: Array, rows: Array, block_info: Any = None) -> Array:
-    start, stop = block_info[0]["array-location"][0]
-    here = (start <= targets) & (targets < stop)
-    if here.any():
+def _by_weight(rows: Array) -> Array:
+    return np.argsort(-abs(rows).max(axis=1), kind="stable")[: rows.shape[1]]
+
+
+class _Moves(NamedTuple):
+    """Row i comes from `sources[i]`, and the rows that this `displaced` fill the sources that are `far`."""
+
+    sources: Array
+    far: Array
+    displaced: Array
+
+
+def _moves(heavy: Array) -> _Moves:
+    sources = heavy[:, 0].real.astype(np.int64)
+    return _Moves(sources, sources >= len(sources), np.setdiff1d(np.arange(len(sources)), sources))
+
+
+def _bring_forward(block: Array, heavy: Array, head: Array, block_info: Any = None) -> Array:
+    sources, far, displaced = _moves(heavy)
+    places = np.concatenate([np.arange(len(head)), sources[far]])
+    return _put(block, places, np.vstack([heavy[:, 1:], head[displaced]]), block_info)
+
+
+def _send_back(block: Array, heavy: Array, head: Array, block_info: Any = None) -> Array:
+    return _put(block, _moves(heavy).sources, head, block_info)
+
+
+def _fill_head(block: Array, heavy: Array, found: Array, block_info: Any = None) -> Array:
+    _, far, displaced = _moves(heavy)
+    return _put(block, displaced, found[far], block_info)
+
+
+def _find(block: Array, heavy: Array, block_info: Any = None) -> Array:
+    """The rows at the sources, with zeros for those in other chunks."""
+    rows = np.zeros((len(heavy), block.shape[1]), block.dtype)
+    here, local = _within(_moves(heavy).sources, block_info)
+    rows[here] = block[local]
+    return rows
+
+
+def _put(block: Array, places: Array, rows: Array, block_info: Any) -> Array:
+    here, local = _within(places, block_info)
+    if len(local):
         block = block.copy()
-        block[targets[here] - start] = rows[here]
+        block[local] = rows[here]
     return block
+
+
+def _within(places: Array, block_info: Any) -> tuple[Array, Array]:
+    """Which of these rows of the whole lie in the chunk, and where."""
+    start, stop = block_info[0]["array-location"][0]
+    here = (start <= places) & (places < stop)
+    return here, places[here] - start
