@@ -29,25 +29,31 @@ typedef struct {
     void (*hypot_array)(const double *a, const double *b, double *out, ptrdiff_t count);
 
     /* weights.c */
+    void (*weight_keys)(const double *weights, uint64_t *keys, ptrdiff_t count);
     bool (*weigh)(const hsvd_iterate *, ptrdiff_t first, double *scratch);
 
     /* ordering.c */
-    double (*slice_threshold)(const hsvd_iterate *, const double *blocked, ptrdiff_t wanted, double *scratch);
-    ptrdiff_t (*collect)(const hsvd_iterate *, const double *blocked, double threshold, ptrdiff_t first,
-                         ptrdiff_t last, hsvd_pair *out, double *scratch);
+    ptrdiff_t (*collect)(const hsvd_iterate *, hsvd_pair *out);
     void (*sort_pairs)(hsvd_pair *, ptrdiff_t count, hsvd_pair *scratch);
     void (*merge_split)(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle, ptrdiff_t high,
                         bool first_run, hsvd_pair *to);
-    ptrdiff_t (*match)(const hsvd_pair *, ptrdiff_t count, double *blocked, int32_t *order, ptrdiff_t pivots,
-                       ptrdiff_t most);
+    ptrdiff_t (*match)(const hsvd_pair *, ptrdiff_t count, uint32_t *blocked, int32_t *order,
+                       ptrdiff_t pivots, ptrdiff_t most);
     ptrdiff_t (*strike)(hsvd_pair *, ptrdiff_t first, ptrdiff_t last, hsvd_pair pivot);
+    int32_t (*best_partner)(const hsvd_iterate *, const uint32_t *blocked, int32_t i);
+    ptrdiff_t (*match_by_chains)(const hsvd_iterate *, uint32_t *blocked, int32_t *partner, int32_t *chain,
+                                 int32_t *order);
 
     /* transform.c */
-    void (*plan_idle)(const hsvd_iterate *, const hsvd_multistep *, const double *blocked);
+    void (*plan_idle)(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *blocked);
     ptrdiff_t (*plan_pivots)(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t first);
     void (*transform)(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t first, double *strip);
-    void (*conclude)(const hsvd_iterate *, const hsvd_multistep *);
-    void (*accumulate)(const int32_t *order, ptrdiff_t pivots, const double *table, double *strip);
+    void (*conclude)(hsvd_iterate *, const hsvd_multistep *);
+
+    /* accumulate.c */
+    void (*plan_walk)(const hsvd_multistep steps[2], ptrdiff_t size, hsvd_stop *walk, int32_t *scratch);
+    void (*accumulate)(const hsvd_stop *walk, ptrdiff_t size, const double *first, const double *second,
+                       double *strip);
 
     /* jlq_strips.c */
     void (*jlq_load)(hsvd_jlq *, const double *g, ptrdiff_t first);

@@ -1,35 +1,20 @@
 /* Section 4: from weights to disjoint pivots.
  *
- * `blocked[i]` is NaN once index i belongs to a pivot, and 0 before. Added to a threshold, it hides a
- * column from a comparison. */
+ * `blocked[i]` has all bits set once index i belongs to a pivot, and none before. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "kernels.h"
 #include "num.h"
 
-/* The pairs of free indices with p in [first, last) that weigh at least `threshold`. Returns their count.
- * `scratch` has room for them all and for a vector more. No branch depends on a single weight. */
-static ptrdiff_t collect(const hsvd_iterate *it, const double *blocked, double threshold, ptrdiff_t first,
-                         ptrdiff_t last, hsvd_pair *out, double *scratch) {
-    const ptrdiff_t size = it->size, ld = it->ld;
-    const double *weights = it->weights;
+/* Lists the valid pairs, in no order, and returns their count. */
+static ptrdiff_t collect(const hsvd_iterate *it, hsvd_pair *out) {
     ptrdiff_t count = 0;
-    for (ptrdiff_t block = first / LANES * LANES; block < last; block += LANES) {
-        vec rows = lane_index() + (double)block;
-        mask worth_a_look = at_most(threshold + load(blocked + block), load(it->heaviest + block)) &
-                            at_most(splat((double)first), rows) & less(rows, splat((double)last));
-        for (unsigned bits = lane_bits(worth_a_look); bits; bits &= bits - 1) {
-            const ptrdiff_t p = block + __builtin_ctz(bits);
-            vec place = rows + (double)(p << 16); /* p and q take 16 bits each */
-            for (ptrdiff_t q = block; q < size; q += LANES, place += LANES)
-                count += compress(scratch + count,
-                                  at_most(threshold + load(blocked + q), load(weights + p * ld + q)), place);
+    for (ptrdiff_t p = 0; p < it->n; p++)
+        for (ptrdiff_t q = p + 1; q < it->n; q++) {
+            out[count] = hsvd_augment(it->keys[p * it->key_ld + q], p, q);
+            count += out[count].weight > HSVD_KEY_OF_MINUS_INFINITY;
         }
-    }
-    for (ptrdiff_t k = 0; k < count; k++) {
-        const ptrdiff_t place = (ptrdiff_t)scratch[k], p = place >> 16, q = place & 0xffff;
-        out[k] = hsvd_augment(weights[p * ld + q], p, q);
-    }
     return count;
 }
 
@@ -91,12 +76,12 @@ static void merge_split(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle, 
 }
 
 /* Algorithm 4.1: extends the `pivots` in `order` from sorted pairs, up to `most`. Returns their new count. */
-static ptrdiff_t match(const hsvd_pair *pairs, ptrdiff_t count, double *blocked, int32_t *order,
+static ptrdiff_t match(const hsvd_pair *pairs, ptrdiff_t count, uint32_t *blocked, int32_t *order,
                        ptrdiff_t pivots, ptrdiff_t most) {
     for (ptrdiff_t j = 0; j < count && pivots < most; j++) {
         int32_t p = hsvd_pair_p(pairs[j]), q = hsvd_pair_q(pairs[j]);
-        if (!isnan(blocked[p] + blocked[q])) {
-            blocked[p] = blocked[q] = NAN;
+        if (!(blocked[p] | blocked[q])) {
+            blocked[p] = blocked[q] = UINT32_MAX;
             order[2 * pivots] = p, order[2 * pivots + 1] = q, pivots++;
         }
     }
@@ -109,42 +94,63 @@ static ptrdiff_t strike(hsvd_pair *pairs, ptrdiff_t first, ptrdiff_t last, hsvd_
     const int32_t p = hsvd_pair_p(pivot), q = hsvd_pair_q(pivot);
     for (ptrdiff_t j = first; j < last; j++) {
         int32_t other_p = hsvd_pair_p(pairs[j]), other_q = hsvd_pair_q(pairs[j]);
-        if ((other_p == p) | (other_p == q) | (other_q == p) | (other_q == q))
-            pairs[j].weight = hsvd_weight_key(NAN);
+        const bool collides = (other_p == p) | (other_p == q) | (other_q == p) | (other_q == q);
+        pairs[j].weight &= collides ? HSVD_KEY_OF_NAN : UINT64_MAX;
     }
     for (ptrdiff_t j = first; j < last; j++)
-        if (pairs[j].weight != hsvd_weight_key(NAN))
+        if (pairs[j].weight != HSVD_KEY_OF_NAN)
             return j;
     return PTRDIFF_MAX;
 }
 
-/* A weight that about `wanted` of the pairs of free indices reach, judged from a sample that depends on
- * nothing but its arguments. A poor guess costs time and changes no pivot. -DBL_MAX admits every valid pair.
- */
-static double slice_threshold(const hsvd_iterate *it, const double *blocked, ptrdiff_t wanted,
-                              double *scratch) {
-    enum { RANK = 3 }; /* the guess is the RANK-th heaviest of the sample */
-    ptrdiff_t free = 0;
-    for (ptrdiff_t i = 0; i < it->n; i += LANES) {
-        vec index = lane_index() + (double)i;
-        free += compress(scratch + free, less(index + load(blocked + i), splat((double)it->n)), index);
+/* The free index whose pair with i comes first by Definition 4.2, or -1 if there is no valid one. */
+static int32_t best_partner(const hsvd_iterate *it, const uint32_t *blocked, int32_t i) {
+    const uint32_t *row = it->short_keys + i * it->key_ld;
+    const int32_t length = (int32_t)(it->size + HSVD_KEY_LINE - 1) / HSVD_KEY_LINE * HSVD_KEY_LINE;
+    uint32_t heaviest = 0;
+    for (int32_t j = 0; j < length; j++) {
+        const uint32_t key = row[j] & ~blocked[j];
+        heaviest = key > heaviest ? key : heaviest;
     }
-    ptrdiff_t all = free * (free - 1) / 2;
-    if (all <= RANK * wanted)
-        return -DBL_MAX;
+    if (heaviest <= HSVD_KEY_OF_MINUS_INFINITY >> 32)
+        return -1;
 
-    double top[RANK] = {-DBL_MAX, -DBL_MAX, -DBL_MAX};
-    uint64_t random = 0;
-    for (ptrdiff_t k = RANK * all / wanted; k > 0; k--) {
-        random += 0xc13fa9a991e10da5u; /* two 32-bit Weyl sequences, which cover the square evenly */
-        ptrdiff_t a = (ptrdiff_t)scratch[(random >> 32) * (uint64_t)free >> 32];
-        ptrdiff_t b = (ptrdiff_t)scratch[(random & UINT32_MAX) * (uint64_t)free >> 32];
-        double w = it->weights[smaller(a, b) * it->ld + larger(a, b)];
-        if (w > top[RANK - 1])
-            for (int i = 0; i < RANK; i++) {
-                double beaten = w < top[i] ? w : top[i];
-                top[i] = w > top[i] ? w : top[i], w = beaten;
-            }
+    /* Among equals the farthest from i wins, and then the one on the right, whose q is the greater. */
+    int32_t farthest = 0;
+    for (int32_t j = 0, offset = 1 - 4 * i; j < length; j++, offset += 4) {
+        const int32_t reach = (row[j] & ~blocked[j]) == heaviest ? abs(offset) : 0;
+        farthest = reach > farthest ? reach : farthest;
     }
-    return top[RANK - 1];
+    return i + ((farthest % 4 == 1 ? farthest : -farthest) - 1) / 4;
+}
+
+/* The pivots of Algorithm 4.1 without the sort. Returns their count.
+ *
+ * Two free indices that are each other's best partners are a pivot, since no pair that comes before theirs
+ * touches them. Going from best partner to best partner, each pair precedes the last, so the chain ends in
+ * such a two. It takes at most 3n/2 searches in all. `partner` holds each index's best partner from any
+ * earlier time, or itself, and `chain` is scratch. */
+static ptrdiff_t match_by_chains(const hsvd_iterate *it, uint32_t *blocked, int32_t *partner, int32_t *chain,
+                                 int32_t *order) {
+    ptrdiff_t pivots = 0;
+    for (int32_t start = 0; start < it->n; start++) {
+        ptrdiff_t length = !blocked[start];
+        for (chain[0] = start; length > 0;) {
+            const int32_t i = chain[length - 1];
+            if (partner[i] == i || (partner[i] >= 0 && blocked[partner[i]]))
+                partner[i] = best_partner(it, blocked, i);
+            const int32_t j = partner[i];
+            if (j < 0)
+                length--;
+            else if (length > 1 && j == chain[length - 2]) {
+                blocked[i] = blocked[j] = UINT32_MAX;
+                order[2 * pivots] = i < j ? i : j, order[2 * pivots + 1] = i < j ? j : i;
+                pivots++, length -= 2;
+            } else if (length < it->n)
+                chain[length++] = j;
+            else
+                return pivots; /* only weights that are not symmetric could lead here */
+        }
+    }
+    return pivots;
 }

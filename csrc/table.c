@@ -5,6 +5,7 @@
 #include "weights.c"
 #include "ordering.c"
 #include "transform.c"
+#include "accumulate.c"
 #include "jlq_strips.c"
 #include "jlq_pivots.c"
 #include "jlq_undo.c"
@@ -19,17 +20,20 @@ const hsvd_kernels TABLE = {
     .largest_double = largest_double,
     .batch_2x2 = batch_2x2,
     .hypot_array = hypot_array,
+    .weight_keys = weight_keys,
     .weigh = weigh,
-    .slice_threshold = slice_threshold,
     .collect = collect,
     .sort_pairs = sort_pairs,
     .merge_split = merge_split,
     .match = match,
     .strike = strike,
+    .best_partner = best_partner,
+    .match_by_chains = match_by_chains,
     .plan_idle = plan_idle,
     .plan_pivots = plan_pivots,
     .transform = transform,
     .conclude = conclude,
+    .plan_walk = plan_walk,
     .accumulate = accumulate,
     .jlq_load = jlq_load,
     .jlq_refresh = jlq_refresh,

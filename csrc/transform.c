@@ -19,12 +19,14 @@ INLINE double *entry(const hsvd_iterate *it, ptrdiff_t row, ptrdiff_t column) {
     return it->columns + column * PARTS * it->ld + row;
 }
 
+INLINE int32_t in_strip(int32_t i) { return i * PARTS * LANES; }
+
 /* Completes `order` with the indices that no pivot has blocked, and gives them the identity. */
-static void plan_idle(const hsvd_iterate *it, const hsvd_multistep *step, const double *blocked) {
+static void plan_idle(const hsvd_iterate *it, const hsvd_multistep *step, const uint32_t *blocked) {
     ptrdiff_t next = 2 * step->pivots;
     for (int32_t i = 0; i < it->size; i++)
-        if (blocked[i] == 0) {
-            step->order[next++] = step->partner[i] = i;
+        if (!blocked[i]) {
+            step->order[next++] = i, step->partner[i] = in_strip(i);
             set_coefficients(step->left, i, one(), zero(), 0);
             set_coefficients(step->right, i, one(), zero(), 0);
             set_coefficients(step->block, i, nsplat(entry(it, i, i), it->ld), zero(), 0);
@@ -57,7 +59,7 @@ static ptrdiff_t plan_pivots(const hsvd_iterate *it, const hsvd_multistep *step,
     ptrdiff_t big_steps = 0;
     for (int lane = 0; lane < count; lane++) {
         int32_t p = order[2 * lane], q = order[2 * lane + 1];
-        step->partner[p] = q, step->partner[q] = p;
+        step->partner[p] = in_strip(q), step->partner[q] = in_strip(p);
         set_coefficients(step->left, p, h.uh.a11, h.uh.a12, lane);
         set_coefficients(step->left, q, h.uh.a22, h.uh.a21, lane);
         set_coefficients(step->right, p, h.v.a11, h.v.a21, lane);
@@ -86,21 +88,27 @@ INLINE void combine_rows(double *const rows[LANES], const double *table, ptrdiff
     }
 }
 
-/* The second half. For G, returns each row's sum of squares, times scale². For the Gram matrix, the table
- * is conjugated. This half reads only the cache, so it fetches the `next` rows meanwhile. */
-INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, const double *table,
-                           ptrdiff_t size, ptrdiff_t ld, const double *strip, bool gram, vec scale,
-                           double *const next[LANES]) {
+/* What the second half works on. */
+enum { G_ALONE, G_AND_SQUARES, GRAM };
+
+/* The second half. It may sum the squares of each row, times scale². For the Gram matrix, the table is
+ * conjugated. With that matrix to keep, the rows come from afar, so the `next` are fetched meanwhile. */
+INLINE vec combine_columns(const hsvd_iterate *it, const hsvd_multistep *step, double *const rows[LANES],
+                           const double *strip, int what, double *const next[LANES]) {
+    const ptrdiff_t size = it->size, ld = it->ld;
+    const double *table = what == GRAM ? step->right : step->left;
+    const int32_t *partner = step->partner;
+    const vec scale = splat(it->scale);
     vec squares[2] = {splat(0), splat(0)};
     for (ptrdiff_t j = 0; j < size; j += LANES) {
         num tile[LANES];
         unrolled_for (int k = 0; k < LANES; k++) {
-            num a = coefficient(table, j + k, SELF), b = coefficient(table, j + k, PARTNER);
-            tile[k] = combine(gram ? nconj(a) : a, packed_load(strip, j + k), gram ? nconj(b) : b,
-                              packed_load(strip, partner[j + k]));
-            for (int part = 0; part < PARTS; part++)
+            const num a = coefficient(table, j + k, SELF), b = coefficient(table, j + k, PARTNER);
+            const num x = packed_load(strip, j + k), y = nload(strip + partner[j + k], LANES);
+            tile[k] = what == GRAM ? combine(nconj(a), x, nconj(b), y) : combine(a, x, b, y);
+            for (int part = 0; part < PARTS && what != G_ALONE; part++)
                 __builtin_prefetch(next[k] + part * ld + j, 0, 2);
-            if (!gram)
+            if (what == G_AND_SQUARES)
                 squares[k % 2] = add_abs2(squares[k % 2], nscale(scale, tile[k]));
         }
         ntranspose(tile);
@@ -115,10 +123,9 @@ INLINE vec combine_columns(double *const rows[LANES], const int32_t *partner, co
 static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdiff_t first, double *strip) {
     const ptrdiff_t size = it->size, ld = it->ld;
     const int32_t *index = step->order + first;
-    const vec scale = splat(it->scale);
     double *rows[LANES], *gram_rows[LANES], *next_rows[LANES], right[2 * PARTS * LANES];
     for (int k = 0; k < LANES; k++) {
-        rows[k] = entry(it, 0, index[k]),
+        rows[k] = entry(it, 0, index[k]);
         next_rows[k] = entry(it, 0, step->order[smaller(first + LANES + k, size - 1)]);
         gram_rows[k] = it->steered ? it->gram + index[k] * PARTS * ld : next_rows[k];
         set_coefficients(right, k, coefficient(step->right, index[k], SELF),
@@ -127,46 +134,41 @@ static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdif
 
     combine_rows(rows, right, size, ld, strip);
     for (int k = 0; k < LANES; k++) { /* the pivot blocks come from the 2×2 HSVDs, and stay out of the sums */
-        nstore_lane(strip + index[k] * PARTS * LANES + k, LANES, zero(), 0);
-        nstore_lane(strip + step->partner[index[k]] * PARTS * LANES + k, LANES, zero(), 0);
+        nstore_lane(strip + in_strip(index[k]) + k, LANES, zero(), 0);
+        nstore_lane(strip + step->partner[index[k]] + k, LANES, zero(), 0);
     }
-    vec squares = combine_columns(rows, step->partner, step->left, size, ld, strip, false, scale, gram_rows);
+    if (step->measure)
+        store(step->squares + first, combine_columns(it, step, rows, strip, G_AND_SQUARES, gram_rows));
+    else
+        combine_columns(it, step, rows, strip, G_ALONE, NULL);
     for (int k = 0; k < LANES; k++) {
-        ptrdiff_t j = index[k];
-        num diagonal = coefficient(step->block, j, SELF), off = coefficient(step->block, j, PARTNER);
-        nstore_lane(rows[k] + step->partner[j], ld, off, 0);
-        nstore_lane(rows[k] + j, ld, diagonal, 0);
-        squares[k] += abs2(nscale(scale, off))[0];
+        const ptrdiff_t j = index[k];
+        nstore_lane(rows[k] + step->partner[j] / in_strip(1), ld, coefficient(step->block, j, PARTNER), 0);
+        nstore_lane(rows[k] + j, ld, coefficient(step->block, j, SELF), 0);
     }
-    store(step->squares + first, squares);
 
     if (it->steered) {
         combine_rows(gram_rows, right, size, ld, strip);
-        combine_columns(gram_rows, step->partner, step->right, size, ld, strip, true, scale, next_rows);
+        combine_columns(it, step, gram_rows, strip, GRAM, next_rows);
     }
 }
 
 /* Renews what the weights need to know of each column. Threads would fight over these cache lines. */
-static void conclude(const hsvd_iterate *it, const hsvd_multistep *step) {
-    for (ptrdiff_t j = 0; j < it->size; j++) {
-        it->off_squares[step->order[j]] = step->squares[j];
+static void conclude(hsvd_iterate *it, const hsvd_multistep *step) {
+    for (ptrdiff_t k = 0; k < it->size && step->measure; k++) {
+        const num left_over = nscale(splat(it->scale), coefficient(step->block, step->order[k], PARTNER));
+        it->off_squares[step->order[k]] = step->squares[k] + abs2(left_over)[0];
+    }
+    for (ptrdiff_t j = 0; j < it->size; j++)
         nstore_lane(it->diagonal + j, it->ld, coefficient(step->block, j, SELF), 0);
+    mask faint = every_lane_if(false);
+    for (ptrdiff_t j = 0; j < it->size; j += LANES) {
+        const num scaled = nscale(splat(it->scale), nload(it->diagonal + j, it->ld));
+        nstore(it->scaled_diagonal + j, it->ld, scaled);
+        store(it->diagonal_squares + j, abs2(scaled));
+        store(it->negligible + j, DBL_EPSILON / 2 * largest_part(scaled));
+        faint |=
+            less(abs2(scaled), splat(HSVD_LEAST_SQUARES)) & less(lane_index(), splat((double)(it->n - j)));
     }
-    for (ptrdiff_t j = 0; j < it->size; j += LANES)
-        store(it->root + j, vsqrt(largest_part(nload(it->diagonal + j, it->ld))) * sqrt(DBL_EPSILON / 2));
-}
-
-/* Applies one side of a multi-step to a strip of U* or of the transposed V. */
-static void accumulate(const int32_t *order, ptrdiff_t pivots, const double *table, double *strip) {
-    for (ptrdiff_t k = 0; k < pivots; k++) {
-        ptrdiff_t p = order[2 * k], q = order[2 * k + 1];
-        num pp = coefficient(table, p, SELF), pq = coefficient(table, p, PARTNER);
-        num qq = coefficient(table, q, SELF), qp = coefficient(table, q, PARTNER);
-        double *row_p = strip + p * PARTS * HSVD_STRIP, *row_q = strip + q * PARTS * HSVD_STRIP;
-        unrolled_for (int j = 0; j < HSVD_STRIP; j += LANES) {
-            num x = nload(row_p + j, HSVD_STRIP), y = nload(row_q + j, HSVD_STRIP);
-            nstore(row_p + j, HSVD_STRIP, combine(pp, x, pq, y));
-            nstore(row_q + j, HSVD_STRIP, combine(qq, y, qp, x));
-        }
-    }
+    it->faint = any(faint);
 }

@@ -34,11 +34,22 @@
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef int64_t ivec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t uvec __attribute__((vector_size(8 * LANES)));
+typedef uint32_t halves __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef double unaligned_vec __attribute__((vector_size(8 * LANES), aligned(8)));
 
 INLINE vec splat(double x) { return x - (vec){0}; }
 INLINE vec load(const double *from) { return *(const unaligned_vec *)from; }
 INLINE void store(double *to, vec x) { *(unaligned_vec *)to = x; }
+
+/* Stores the upper 32 bits of each lane. */
+INLINE void store_upper_halves(uint32_t *to, vec x) {
+#if defined(HSVD_AVX512)
+    const __m512i odd = _mm512_castsi256_si512(_mm256_setr_epi32(1, 3, 5, 7, 9, 11, 13, 15));
+    *(halves *)to = (halves)_mm512_castsi512_si256(_mm512_permutexvar_epi32(odd, (__m512i)x));
+#else
+    *(halves *)to = __builtin_convertvector((uvec)x >> 32, halves);
+#endif
+}
 
 /* vfma rounds once everywhere. vmin and vmax return b when a is a NaN, as section 2.1.2 requires.
  * transpose exchanges lanes and indices among LANES vectors. */
@@ -159,19 +170,6 @@ INLINE vec rough_inverse_sqrt(vec x) {
 
 INLINE bool any(mask m) { return lane_bits(m) != 0; }
 INLINE bool in_lane(mask m, int lane) { return lane_bits(m) >> lane & 1; }
-
-/* Writes the lanes of x that are in m side by side, and returns their count. It may write a whole vector. */
-INLINE int compress(double *to, mask m, vec x) {
-#if defined(HSVD_AVX512)
-    store(to, _mm512_maskz_compress_pd(m, x));
-    return __builtin_popcount(m);
-#else
-    int count = 0;
-    for (unsigned bits = lane_bits(m); bits; bits &= bits - 1)
-        to[count++] = x[__builtin_ctz(bits)];
-    return count;
-#endif
-}
 
 INLINE mask every_lane_if(bool truth) { return equal(splat(truth), splat(1)); }
 INLINE vec only(mask m, vec x) { return choose(m, x, splat(0)); }

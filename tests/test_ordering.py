@@ -15,10 +15,11 @@ from hypersvd._types import Want
 pytestmark = pytest.mark.usefixtures("kernels")
 
 CHOOSERS = {
-    "slices": ordering.choose_by_slices,
+    "chains": ordering.choose_by_chains,
     "algorithm 4.1": lambda space, most: ordering.choose_from_all(space, most, False),
     "algorithm 4.2": lambda space, most: ordering.choose_from_all(space, most, True),
 }
+WEIGHTS = dict.fromkeys(CHOOSERS, "virtual") | {"chains": "gram"}
 
 
 def weighed(G, positive, **options):
@@ -27,7 +28,7 @@ def weighed(G, positive, **options):
     iterate.renew()
     weights.weigh(iterate.workspace)
     scale = 2.0 ** (-2 * (iterate.exponent + iterate.weight_exponent))
-    return iterate, iterate.weights[: len(G), : len(G)] * scale
+    return iterate, iterate.weights() * scale
 
 
 def off_squared(G):
@@ -94,7 +95,7 @@ def test_example_4_1(chooser):
     places = [[pairs.index((p, q)) + 1 for q in range(p + 1, 6)] for p in range(5)]
     assert places == [[15, 10, 6, 3, 1], [14, 9, 5, 2], [13, 8, 4], [12, 7], [11]]
 
-    space = weighed(np.ones((6, 6)), 6)[0].workspace
+    space = weighed(np.ones((6, 6)), 6, weights=WEIGHTS[chooser])[0].workspace
     assert CHOOSERS[chooser](space, 3) == 3
     assert ordering.chosen(space) == [(0, 5), (1, 4), (2, 3)]
     assert [pairs.index(pair) + 1 for pair in ordering.chosen(space)] == [1, 5, 13]
@@ -104,7 +105,7 @@ def test_example_4_1(chooser):
 @pytest.mark.parametrize(("n", "most"), [(9, 4), (70, 1), (70, 35), (280, 140)])
 def test_pivots_are_those_of_a_full_sort(n, most, chooser):
     G = np.round(gaussian((n, n))[0] * np.logspace(1, -0.5, n))  # ties, zeros and undefined pairs
-    iterate, w = weighed(G, n // 3)
+    iterate, w = weighed(G, n // 3, weights=WEIGHTS[chooser])
     taken, expected = set(), []
     valid = [(w[p, q], p, q) for p, q in itertools.combinations(range(n), 2) if w[p, q] > -np.inf]
     for _, p, q in sorted(valid, key=definition_4_2):
@@ -112,13 +113,13 @@ def test_pivots_are_those_of_a_full_sort(n, most, chooser):
             taken |= {p, q}
             expected.append((p, q))
     CHOOSERS[chooser](iterate.workspace, most)
-    assert ordering.chosen(iterate.workspace) == expected[:most]
+    assert sorted(ordering.chosen(iterate.workspace)) == sorted(expected[:most])
 
 
 def test_updates_keep_the_gram_matrix_and_the_column_sums(field):
     iterate, _ = weighed(gaussian((21, 21), field=field)[0], 9)
     for _ in range(5):
-        ordering.choose_by_slices(iterate.workspace, 8)
+        ordering.choose_by_chains(iterate.workspace, 8)
         transform.transform(iterate.workspace)
         weights.weigh(iterate.workspace)
     gram, sums = iterate.gram.copy(), iterate.off_squares.copy()

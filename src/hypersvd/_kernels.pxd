@@ -1,5 +1,5 @@
 # What Cython sees of csrc/kernels.h, where everything here is described.
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 
 cdef extern from "kernels.h" nogil:
@@ -7,6 +7,7 @@ cdef extern from "kernels.h" nogil:
 
     enum:
         HSVD_STRIP
+        HSVD_KEY_LINE
         HSVD_PANEL
         HSVD_SOLVED
         HSVD_JACOBI_EXPONENT
@@ -24,16 +25,19 @@ cdef extern from "kernels.h" nogil:
         uint8_t *defined
 
     ctypedef struct hsvd_iterate:
-        ptrdiff_t n, positive, size, ld
+        ptrdiff_t n, positive, size, ld, key_ld
         double *columns
         double *gram
-        double *weights
-        double *heaviest
+        uint64_t *keys
+        uint32_t *short_keys
+        double *signs
         double *diagonal
-        double *root
+        double *scaled_diagonal
+        double *diagonal_squares
+        double *negligible
         double *off_squares
         double scale, upsilon
-        c_bool clamp, virtual, steered, strict
+        c_bool faint, clamp, virtual, steered, strict
 
     ctypedef struct hsvd_multistep:
         ptrdiff_t pivots
@@ -43,11 +47,15 @@ cdef extern from "kernels.h" nogil:
         double *right
         double *block
         double *squares
+        c_bool measure
+
+    ctypedef struct hsvd_stop:
+        pass
 
     ctypedef struct hsvd_pair:
         pass
 
-    hsvd_pair hsvd_augment(double, ptrdiff_t, ptrdiff_t)
+    hsvd_pair hsvd_augment(uint64_t, ptrdiff_t, ptrdiff_t)
     int32_t hsvd_pair_p(hsvd_pair)
     int32_t hsvd_pair_q(hsvd_pair)
 
@@ -119,22 +127,24 @@ cdef extern from "kernels.h" nogil:
         void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil
         void hypot_array(const double *, const double *, double *, ptrdiff_t) nogil
 
+        void weight_keys(const double *, uint64_t *, ptrdiff_t) nogil
         c_bool weigh(const hsvd_iterate *, ptrdiff_t, double *) nogil
 
-        double slice_threshold(const hsvd_iterate *, const double *, ptrdiff_t, double *) nogil
-        ptrdiff_t collect(
-            const hsvd_iterate *, const double *, double, ptrdiff_t, ptrdiff_t, hsvd_pair *, double *
-        ) nogil
+        ptrdiff_t collect(const hsvd_iterate *, hsvd_pair *) nogil
         void sort_pairs(hsvd_pair *, ptrdiff_t, hsvd_pair *) nogil
         void merge_split(const hsvd_pair *, ptrdiff_t, ptrdiff_t, ptrdiff_t, c_bool, hsvd_pair *) nogil
-        ptrdiff_t match(const hsvd_pair *, ptrdiff_t, double *, int32_t *, ptrdiff_t, ptrdiff_t) nogil
+        ptrdiff_t match(const hsvd_pair *, ptrdiff_t, uint32_t *, int32_t *, ptrdiff_t, ptrdiff_t) nogil
         ptrdiff_t strike(hsvd_pair *, ptrdiff_t, ptrdiff_t, hsvd_pair) nogil
+        int32_t best_partner(const hsvd_iterate *, const uint32_t *, int32_t) nogil
+        ptrdiff_t match_by_chains(const hsvd_iterate *, uint32_t *, int32_t *, int32_t *, int32_t *) nogil
 
-        void plan_idle(const hsvd_iterate *, const hsvd_multistep *, const double *) nogil
+        void plan_idle(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *) nogil
         ptrdiff_t plan_pivots(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t) nogil
         void transform(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t, double *) nogil
-        void conclude(const hsvd_iterate *, const hsvd_multistep *) nogil
-        void accumulate(const int32_t *, ptrdiff_t, const double *, double *) nogil
+        void conclude(hsvd_iterate *, const hsvd_multistep *) nogil
+
+        void plan_walk(const hsvd_multistep *, ptrdiff_t, hsvd_stop *, int32_t *) nogil
+        void accumulate(const hsvd_stop *, ptrdiff_t, const double *, const double *, double *) nogil
 
         void jlq_load(hsvd_jlq *, const double *, ptrdiff_t) nogil
         void jlq_refresh(const hsvd_jlq *, ptrdiff_t) nogil

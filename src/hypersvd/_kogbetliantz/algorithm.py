@@ -18,6 +18,9 @@ from hypersvd._types import Array, Factors, Info, Want
 RENEWALS_PER_CYCLE = 4
 LEAST_RENEWAL_INTERVAL = 16
 
+# While all hyperbolic angles are shallow, G cannot grow fast, and is measured only once in so many multi-steps.
+CALM_INTERVAL = 16
+
 # G is rescaled as soon as its off-diagonal part has this many times the squared norm of the last rescaling.
 RESCALE_AT_GROWTH = 16
 
@@ -57,7 +60,7 @@ def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple
     if method.weights == "virtual":
         choose = partial(ordering.choose_from_all, space, most, space.threads > 1)
     else:
-        choose = partial(ordering.choose_by_slices, space, most)
+        choose = partial(ordering.choose_by_chains, space, most)
 
     sweep = max((n - 1) * (n // 2) // max(most, 1), 1)  # the multi-steps that could make one sweep
     interval = max(n // RENEWALS_PER_CYCLE, LEAST_RENEWAL_INTERVAL)
@@ -74,7 +77,7 @@ def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple
             off_a_sweep_ago = off
         pivots = choose()
         if pivots == 0:
-            if not iterate.candidates().any():
+            if not iterate.keys.any():  # no pair is a candidate
                 return multisteps, steps
             if not iterate.deflate():
                 raise _failure("has no safe hyperbolic rotation left", method)
@@ -82,31 +85,32 @@ def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple
         if multisteps >= method.max_cycles * sweep:
             raise _failure(f"did not converge in max_cycles={method.max_cycles}", method)
 
-        big_steps = transform.transform(space)
-        transform.accumulate(space)
         multisteps, steps = multisteps + 1, steps + pivots
+        measure = steep or multisteps % CALM_INTERVAL == 0 or multisteps % sweep == 0 or multisteps == 1
+        big_steps = transform.transform(space, measure)
+        transform.accumulate(space)
         if big_steps == 0 and method.stop == "small-steps" and _nothing_big_remains(iterate):
             return multisteps, steps
 
-        off = transform.off_squared(space) / iterate.size
+        if measure:
+            off = transform.off_squared(space) / iterate.size
+            space.steered &= steep  # shallow rotations need no steering
+            if (space.steered and multisteps % interval == 0) or not off <= RESCALE_AT_GROWTH:
+                iterate.renew()
+                if not iterate.log2_size() <= ceiling:
+                    raise _failure("diverged: hyperbolic rotations have swamped the matrix", method)
         if report.listen:
-            report(
-                nearing(multisteps / sweep, TYPICAL_CYCLES[method.stop]), multisteps / (n - 1), math.sqrt(off)
-            )
-        if (iterate.steered and multisteps % interval == 0) or not off <= RESCALE_AT_GROWTH:
-            iterate.steered &= steep  # shallow rotations cannot make G grow, and need no steering
-            iterate.renew()
-            if not iterate.log2_size() <= ceiling:
-                raise _failure("diverged: hyperbolic rotations have swamped the matrix", method)
+            fraction = nearing(multisteps / sweep, TYPICAL_CYCLES[method.stop])
+            report(fraction, multisteps / (n - 1), math.sqrt(off))
 
 
 def _nothing_big_remains(iterate: Iterate) -> bool:
     """The guard on Algorithm 5.1. Small steps of weight 0 outrank big pivots of negative weight, so a
     multi-step of small steps does not prove that the off-diagonal part is gone."""
-    iterate.workspace.set_strict(False)
+    iterate.workspace.strict = False
     weights.weigh(iterate.workspace)
-    iterate.workspace.set_strict(True)
-    return not iterate.candidates().any()
+    iterate.workspace.strict = True
+    return not iterate.keys.any()
 
 
 def _failure(what: str, method: Kogbetliantz) -> ConvergenceError:

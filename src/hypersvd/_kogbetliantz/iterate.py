@@ -7,7 +7,7 @@ import numpy as np
 from hypersvd import _blas
 from hypersvd._kogbetliantz import transform, weights
 from hypersvd._kogbetliantz.options import Kogbetliantz
-from hypersvd._kogbetliantz.workspace import STRIP, Workspace
+from hypersvd._kogbetliantz.workspace import KEY_LINE, STRIP, Workspace
 from hypersvd._native import aligned_zeros
 from hypersvd._scaling import exponent_of, scale_in_place, squares
 from hypersvd._types import Array, Factors, Info, Want
@@ -41,29 +41,28 @@ class Iterate:
         parts = G.itemsize // 8
 
         self.columns = aligned_zeros((size, parts, ld))
-        self._store(self.columns, G.T[np.ix_(self.order, self.order)])
+        permuted = G.T.take(self.order, axis=0).take(self.order, axis=1)
+        self.columns[:n, :, :n] = permuted.view(np.float64).reshape(n, n, parts).swapaxes(1, 2)
         self.gram = (
             aligned_zeros(self.columns.shape) if method.weights == "gram" and J.min() < J.max() else None
         )
-        self.weights, self.off_squares = aligned_zeros((size, ld)), aligned_zeros((ld,))
+        self.off_squares = aligned_zeros((ld,))
+        if method.weights == "virtual":
+            self.keys = aligned_zeros((size, ld)).view(np.uint64)
+        else:
+            self.keys = aligned_zeros((size, (-(-size // KEY_LINE) | 1) * KEY_LINE // 2)).view(np.uint32)
         self.left = self._identity(parts) if want >= Want.LEFT else None
         self.right = self._identity(parts) if want >= Want.THIN else None
         self.workspace = Workspace(self, method)
 
-        self.active = np.ones(n, bool)  # the indices that `deflate` has not split off
-        self.steered = self.gram is not None  # the weights use the Gram matrix
+        self.active = np.ones(size, bool)  # the indices that `deflate` has not split off
         self.exponent = self.weight_exponent = 0
         self.size = 1.0  # the squared norm of G's active part at the last renewal, as the weights see it
 
     def _identity(self, parts: int) -> Array:
-        strips, i = aligned_zeros((-(-self.n // STRIP), self.n, parts, STRIP)), np.arange(self.n)
+        strips, i = aligned_zeros((-(-self.n // STRIP), len(self.columns), parts, STRIP)), np.arange(self.n)
         strips[i // STRIP, i, 0, i % STRIP] = 1
         return strips
-
-    def _store(self, planes: Array, A: Array) -> None:
-        planes[: self.n, 0, : self.n] = A.real
-        if self.dtype.kind == "c":
-            planes[: self.n, 1, : self.n] = A.imag
 
     def _join(self, planes: Array) -> Array:
         """An n×n matrix from its real and imaginary parts, which are the second axis."""
@@ -73,7 +72,7 @@ class Iterate:
         return A
 
     def _from_strips(self, strips: Array) -> Array:
-        return self._join(strips.transpose(1, 2, 0, 3).reshape(self.n, strips.shape[2], -1))
+        return self._join(strips.transpose(1, 2, 0, 3).reshape(*strips.shape[1:3], -1))
 
     def renew(self) -> None:
         """Rescales G (section 3.3), and forms the Gram matrix afresh if it is in use."""
@@ -81,17 +80,17 @@ class Iterate:
         scale_in_place(self.columns, shift)
         self.exponent += shift
 
-        seen = self._join(self.columns)
-        seen[~self.active] = 0
+        seen = self.columns * self.active[:, None, None]
         self.weight_exponent = min(WEIGHT_EXPONENT - exponent_of(seen), 1000)
-        self.workspace.set_scale(2.0**self.weight_exponent)
-        self.workspace.set_steered(False)
+        self.workspace.scale = 2.0**self.weight_exponent
         transform.survey(self.workspace)
-        self.workspace.set_steered(self.steered)
-        scale_in_place(seen, self.weight_exponent)
-        if self.steered and self.gram is not None:
-            self._store(self.gram, _blas.product(seen, seen.conj().T))
-        self.size = float(np.vdot(seen, seen).real)
+        self.size = float(np.vdot(scale_in_place(seen, self.weight_exponent), seen))
+        if self.gram is not None and self.workspace.steered:
+            size = len(seen)  # real products take half the operations of a complex one
+            self.gram[:, 0, :size] = _blas.outer(seen.reshape(size, -1))
+            if self.dtype.kind == "c":
+                crossed = _blas.product(seen[:, 1], seen[:, 0].T)
+                np.subtract(crossed, crossed.T, out=self.gram[:, 1, :size])
 
     def log2_size(self) -> float:
         """log2 of the norm of G's active part at the last renewal, in the units of the input."""
@@ -100,28 +99,36 @@ class Iterate:
     def weigh(self) -> bool:
         """Renews the weights. Returns whether some hyperbolic angle is steep, and steers from then on."""
         steep = weights.weigh(self.workspace)
-        if steep and not self.steered and self.gram is not None:
-            self.steered = True
+        if steep and not self.workspace.steered and self.gram is not None:
+            self.workspace.steered = True
             self.renew()
             weights.weigh(self.workspace)
         return steep
 
+    def weights(self) -> Array:
+        """The weight of each pair p < q, from its key."""
+        keys = self.keys[: self.n, : self.n]
+        signed = keys.view(f"i{keys.itemsize}")
+        bits = np.where(signed < 0, signed & np.iinfo(signed.dtype).max, ~signed).astype(np.int64)
+        result: Array = (bits << 64 - 8 * keys.itemsize).view(np.float64)
+        return result
+
     def favour_waiting_pivots(self, off: float) -> None:
         """A large pivot of negative weight waits while any slight pair shares its row or column, and those
         can refill each other for hundreds of cycles. If one is waiting, they sit out the next multi-step."""
-        w, slight = self.weights[: self.n, : self.n], SLIGHT * off * self.size
+        w, slight = self.weights(), SLIGHT * off * self.size
         if np.triu(np.isfinite(w) & (w < -slight), 1).any():
-            w[abs(w) <= slight] = np.nan
+            self.keys[: self.n, : self.n][abs(w) <= slight] = 0
 
     def candidates(self) -> Array:
         """Whether each pair p < q needed a transformation at the last weighing."""
-        return np.triu(~np.isnan(self.weights[: self.n, : self.n]), 1)
+        return np.triu(self.keys[: self.n, : self.n] != 0, 1)
 
     def deflate(self) -> bool:
         """Splits off each index that is in no candidate, by clearing its negligible row and column, and
         scales the weights for what remains. Returns whether there was any."""
         candidates = self.candidates()
-        done = np.flatnonzero(self.active & ~candidates.any(axis=0) & ~candidates.any(axis=1))
+        done = np.flatnonzero(self.active[: self.n] & ~candidates.any(axis=0) & ~candidates.any(axis=1))
         diagonal = self.columns[done, :, done]
         self.columns[done], self.columns[:, :, done] = 0, 0
         self.columns[done, :, done] = diagonal
@@ -133,7 +140,7 @@ class Iterate:
         """The last line of Algorithm 5.2. It ends the run. Phases left on the diagonal go to U."""
         transform.accumulate(self.workspace, last=True)
         diagonal = self._join(self.columns).diagonal().copy()
-        del self.workspace, self.columns, self.gram, self.weights
+        del self.workspace, self.columns, self.gram, self.keys
         s = abs(diagonal)
         U = Vinv = None
         if self.left is not None:

@@ -3,8 +3,8 @@
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
-from libc.math cimport sqrt
-from libc.string cimport memcpy, memmove, memset
+from libc.stdint cimport int32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from hypersvd._kernels cimport hsvd_augment, hsvd_kernels, hsvd_multistep, hsvd_pair, hsvd_pair_p, hsvd_pair_q
 from hypersvd._kogbetliantz.workspace cimport Workspace
@@ -12,7 +12,6 @@ from hypersvd._native cimport kernels, reserve, team_for
 
 cdef enum:
     LEAST_SORT = 128  # pairs for each task, below which a parallel sort is slower than a serial one
-    LEAST_SCAN = 16384  # the same for the weights that a search for a slice reads
 
 
 cdef hsvd_pair *odd_even_sort(
@@ -43,40 +42,6 @@ cdef hsvd_pair *odd_even_sort(
     return pairs
 
 
-cdef inline ptrdiff_t first_row(ptrdiff_t n, ptrdiff_t task, int tasks) noexcept nogil:
-    """Splits the rows of a triangle into parts of equal area."""
-    return n - <ptrdiff_t>(n * sqrt(1 - <double>task / tasks))
-
-
-cdef inline ptrdiff_t pairs_above(ptrdiff_t n, ptrdiff_t row) noexcept nogil:
-    return row * (2 * n - row - 1) // 2
-
-
-cdef ptrdiff_t collect(Workspace w, double threshold, ptrdiff_t free) noexcept nogil:
-    """Gathers the pairs of free indices that reach the threshold, and returns their count."""
-    cdef ptrdiff_t task, row, count = 0, n = w.it.n
-    cdef int tasks = w.threads
-    if tasks == 1 or free * n // 2 < tasks * LEAST_SCAN:
-        return w.k.collect(&w.it, w.blocked, threshold, 0, n, w.pairs, <double *>w.spare_pairs)
-    for task in prange(tasks, num_threads=tasks, schedule="static"):
-        row = first_row(n, task, tasks)
-        w.by_task[task] = w.k.collect(
-            &w.it, w.blocked, threshold, row, first_row(n, task + 1, tasks),
-            w.pairs + pairs_above(n, row), <double *>(w.spare_pairs + pairs_above(n, row)),
-        )
-    for task in range(tasks):
-        row = first_row(n, task, tasks)
-        memmove(w.pairs + count, w.pairs + pairs_above(n, row), w.by_task[task] * sizeof(hsvd_pair))
-        count += w.by_task[task]
-    return count
-
-
-cdef hsvd_pair *sorted_slice(Workspace w, double threshold, ptrdiff_t free, ptrdiff_t *count) noexcept nogil:
-    count[0] = collect(w, threshold, free)
-    cdef int tasks = <int>max(1, min(w.threads, count[0] // LEAST_SORT))
-    return odd_even_sort(w.k, w.pairs, w.spare_pairs, count[0], tasks, w.threads)
-
-
 cdef ptrdiff_t next_survivor(Workspace w, hsvd_pair *pairs, ptrdiff_t i, ptrdiff_t count) noexcept nogil:
     """The parallel loop of Algorithm 4.2: the first pair after the ith that collides with no pivot."""
     cdef ptrdiff_t task, first, least = count, run = (count - i - 1 + w.threads - 1) // w.threads
@@ -93,9 +58,14 @@ def choose_from_all(Workspace w, ptrdiff_t most, bint in_parallel):
     cdef hsvd_multistep *step = &w.log[w.logged]
     cdef ptrdiff_t count, i = 0
     cdef hsvd_pair *pairs
+    cdef int tasks
+    if not w.it.virtual:
+        raise ValueError("Only a workspace for virtual weights has room for all pairs")
     with nogil:
-        memset(w.blocked, 0, w.it.size * sizeof(double))
-        pairs = sorted_slice(w, -DBL_MAX, w.it.n, &count)
+        memset(w.blocked, 0, w.it.size * sizeof(w.blocked[0]))
+        count = w.k.collect(&w.it, w.pairs)
+        tasks = <int>max(1, min(w.threads, count // LEAST_SORT))
+        pairs = odd_even_sort(w.k, w.pairs, w.spare_pairs, count, tasks, w.threads)
         step.pivots = 0 if in_parallel else w.k.match(pairs, count, w.blocked, step.order, 0, most)
     while in_parallel and i < count and step.pivots < most:
         with nogil:
@@ -105,22 +75,35 @@ def choose_from_all(Workspace w, ptrdiff_t most, bint in_parallel):
     return step.pivots
 
 
-def choose_by_slices(Workspace w, ptrdiff_t most):
-    """The same pivots for far less sorting. Each turn sorts and matches only the heaviest of the pairs that
-    collide with no pivot yet, and gains at least one. Returns the count of pivots."""
+cdef void keep_heaviest(Workspace w, hsvd_multistep *step, ptrdiff_t most) noexcept nogil:
+    """Drops all pivots but those that Algorithm 4.1 would have found first."""
+    cdef ptrdiff_t i, p, q
+    for i in range(step.pivots):
+        p, q = step.order[2 * i], step.order[2 * i + 1]
+        w.pairs[i] = hsvd_augment(w.it.short_keys[p * w.it.key_ld + q], p, q)
+    w.k.sort_pairs(w.pairs, step.pivots, w.spare_pairs)
+    memset(w.blocked, 0, w.it.size * sizeof(w.blocked[0]))
+    step.pivots = w.k.match(w.pairs, step.pivots, w.blocked, step.order, 0, most)
+
+
+def choose_by_chains(Workspace w, ptrdiff_t most):
+    """The same pivots, in another order, with no sort of the pairs. Returns their count."""
     cdef hsvd_multistep *step = &w.log[w.logged]
-    cdef ptrdiff_t count, _
-    cdef double threshold
-    cdef hsvd_pair *pairs
+    cdef int32_t i, n = <int32_t>w.it.n
+    cdef int32_t *partner = w.indices
+    if w.it.virtual:
+        raise ValueError("A workspace for virtual weights has no short keys")
     with nogil:
-        memset(w.blocked, 0, w.it.size * sizeof(double))
-        step.pivots = 0
-        for _ in range(most):
-            threshold = w.k.slice_threshold(&w.it, w.blocked, max(2 * (most - step.pivots), 16), w.scratch)
-            pairs = sorted_slice(w, threshold, w.it.n - 2 * step.pivots, &count)
-            step.pivots = w.k.match(pairs, count, w.blocked, step.order, step.pivots, most)
-            if step.pivots == most or threshold == -DBL_MAX:
-                break
+        memset(w.blocked, 0, w.it.size * sizeof(w.blocked[0]))
+        if w.threads == 1:
+            for i in range(n):
+                partner[i] = i
+        else:  # the chains are serial, so each index's first search is made ahead of them
+            for i in prange(n, num_threads=w.threads, schedule="static"):
+                partner[i] = w.k.best_partner(&w.it, w.blocked, i)
+        step.pivots = w.k.match_by_chains(&w.it, w.blocked, partner, partner + n, step.order)
+        if step.pivots > most:
+            keep_heaviest(w, step, most)
     return step.pivots
 
 
@@ -135,7 +118,10 @@ def sort_augmented(list triples, int tasks):
     cdef list keep = []
     cdef ptrdiff_t i, count = len(triples)
     cdef hsvd_pair *pairs = <hsvd_pair *>reserve(keep, 4 * count)
+    cdef double weight
+    cdef uint64_t key
     for i, (weight, p, q) in enumerate(triples):
-        pairs[i] = hsvd_augment(weight, p, q)
+        kernels(False).weight_keys(&weight, &key, 1)
+        pairs[i] = hsvd_augment(key, p, q)
     pairs = odd_even_sort(kernels(False), pairs, pairs + count, count, tasks, team_for(DBL_MAX))
     return [(hsvd_pair_p(pairs[i]), hsvd_pair_q(pairs[i])) for i in range(count)]

@@ -34,24 +34,44 @@ cdef ptrdiff_t plan(Workspace w, const hsvd_multistep *step) noexcept nogil:
     return big
 
 
+cdef hsvd_multistep *no_pivots(Workspace w) noexcept nogil:
+    """Makes the identity the multi-step in the making."""
+    cdef hsvd_multistep *step = &w.log[w.logged]
+    memset(w.blocked, 0, w.it.size * sizeof(w.blocked[0]))
+    step.pivots, step.measure = 0, True
+    return step
+
+
+cdef void update_strip(Workspace w, ptrdiff_t strip) noexcept nogil:
+    cdef ptrdiff_t i, size = w.it.size, at = strip * size * w.parts * HSVD_STRIP
+    for i in range(0, w.logged, 2):
+        w.k.accumulate(w.walks + i * size // 4, size, w.log[i].left, w.log[i + 1].left, w.left_strips + at)
+    for i in range(0, w.logged if w.right_strips else 0, 2):
+        w.k.accumulate(w.walks + i * size // 4, size, w.log[i].right, w.log[i + 1].right, w.right_strips + at)
+
+
 cdef void empty_log(Workspace w) noexcept nogil:
-    cdef ptrdiff_t strip, strips = (w.it.n + HSVD_STRIP - 1) // HSVD_STRIP
-    cdef ptrdiff_t at, size = w.it.n * w.parts * HSVD_STRIP
-    cdef int i
-    if w.left_strips:
+    cdef ptrdiff_t i, strip, strips = (w.it.n + HSVD_STRIP - 1) // HSVD_STRIP
+    if w.logged % 2:
+        w.k.plan_idle(&w.it, no_pivots(w), w.blocked)
+    for i in range(0, w.logged, 2):
+        w.k.plan_walk(&w.log[i], w.it.size, w.walks + i * w.it.size // 4, w.indices)
+    if w.threads == 1:
+        for strip in range(strips):
+            update_strip(w, strip)
+    else:
         for strip in prange(strips, num_threads=w.threads, schedule="static"):
-            at = strip * size
-            for i in range(w.logged):
-                w.k.accumulate(w.log[i].order, w.log[i].pivots, w.log[i].left, w.left_strips + at)
-            for i in range(w.logged if w.right_strips else 0):
-                w.k.accumulate(w.log[i].order, w.log[i].pivots, w.log[i].right, w.right_strips + at)
-    w.logged = 0
+            update_strip(w, strip)
 
 
-def transform(Workspace w):
-    """Applies the chosen multi-step to G, and logs it for U and V. Returns its count of big steps."""
+def transform(Workspace w, bint measure=True):
+    """Applies the chosen multi-step to G, and logs it for U and V. Returns its count of big steps.
+
+    Only with `measure`, or while the iterate is steered, does it renew the off-diagonal sums.
+    """
     cdef hsvd_multistep *step = &w.log[w.logged]
     cdef ptrdiff_t big
+    step.measure = measure or w.it.steered
     with nogil:
         big = plan(w, step)
         apply(w, step)
@@ -62,16 +82,19 @@ def transform(Workspace w):
 def accumulate(Workspace w, bint last=False):
     """Applies the logged multi-steps to U and V, if the log is full or they are the last."""
     if last or w.logged == LOG:
-        with nogil:
-            empty_log(w)
+        if w.left_strips:
+            with nogil:
+                empty_log(w)
+        w.logged = 0
 
 
 def survey(Workspace w):
     """Renews what the weights know of G, after Python has changed it: a multi-step with no pivots."""
+    cdef bint steered = w.it.steered
+    w.it.steered = False  # which spares the Gram matrix its pass
     with nogil:
-        memset(w.blocked, 0, w.it.size * sizeof(double))
-        w.log[w.logged].pivots = 0
-        apply(w, &w.log[w.logged])
+        apply(w, no_pivots(w))
+    w.it.steered = steered
 
 
 def off_squared(Workspace w):

@@ -3,6 +3,7 @@
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 
+from hypersvd._kernels cimport HSVD_KEY_LINE
 from hypersvd._kogbetliantz.workspace cimport Workspace
 
 # Entries that one thread's virtual transformations visit between looks for Ctrl-C.
@@ -12,11 +13,12 @@ cdef double TURN = 1e8
 cdef int weigh_blocks(Workspace w, ptrdiff_t first, ptrdiff_t last) noexcept nogil:
     cdef ptrdiff_t block
     cdef int steep = 0
+    cdef int deal = 1 if w.it.virtual else HSVD_KEY_LINE // w.k.lanes  # no-cython-lint
     if w.threads == 1:
         for block in range(first, last):
             steep |= w.k.weigh(&w.it, block * w.k.lanes, w.scratch)
     else:
-        for block in prange(first, last, num_threads=w.threads, schedule="dynamic"):
+        for block in prange(first, last, num_threads=w.threads, schedule="dynamic", chunksize=deal):
             steep |= w.k.weigh(&w.it, block * w.k.lanes, w.scratch + threadid() * w.scratch_size)
     return steep
 

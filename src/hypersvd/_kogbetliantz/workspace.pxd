@@ -1,8 +1,10 @@
-from hypersvd._kernels cimport hsvd_iterate, hsvd_kernels, hsvd_multistep, hsvd_pair
+from libc.stdint cimport int32_t, uint32_t
+
+from hypersvd._kernels cimport hsvd_iterate, hsvd_kernels, hsvd_multistep, hsvd_pair, hsvd_stop
 
 
 cdef enum:
-    LOG = 16  # multi-steps that U and V take at once, a strip at a time
+    LOG = 32  # multi-steps that U and V take at once, a strip at a time. It is even.
 
 
 cdef class Workspace:
@@ -14,7 +16,9 @@ cdef class Workspace:
     cdef int logged
     cdef double *left_strips
     cdef double *right_strips
-    cdef double *blocked
+    cdef hsvd_stop *walks
+    cdef uint32_t *blocked
+    cdef int32_t *indices  # scratch for two of each
     cdef hsvd_pair *pairs
     cdef hsvd_pair *spare_pairs
     cdef ptrdiff_t *by_task

@@ -1,11 +1,12 @@
 from hypersvd._kogbetliantz.iterate import Iterate
 from hypersvd._kogbetliantz.options import Kogbetliantz
 
+KEY_LINE: int
 STRIP: int
 
 class Workspace:
     threads: int
+    scale: float
+    steered: bool
+    strict: bool
     def __init__(self, iterate: Iterate, method: Kogbetliantz) -> None: ...
-    def set_scale(self, scale: float) -> None: ...
-    def set_steered(self, steered: bool) -> None: ...
-    def set_strict(self, strict: bool) -> None: ...

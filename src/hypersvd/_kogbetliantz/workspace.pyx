@@ -1,11 +1,11 @@
 """The kernels' view of the arrays that an Iterate owns, with the scratch memory of a run."""
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from hypersvd._kernels cimport HSVD_STRIP, hsvd_iterate, hsvd_pair
-from hypersvd._native cimport doubles, kernels, reserve, team_for
+from hypersvd._kernels cimport HSVD_KEY_LINE, HSVD_STRIP, hsvd_iterate, hsvd_pair, hsvd_stop
+from hypersvd._native cimport address, doubles, kernels, reserve, team_for
 
-STRIP = HSVD_STRIP
+KEY_LINE, STRIP = HSVD_KEY_LINE, HSVD_STRIP
 
 cdef enum:
     WORK_OF_ENTRY = 8  # the time that a phase of a multi-step spends on an entry, in multiply-adds
@@ -18,44 +18,65 @@ cdef class Workspace:
         size, self.parts, ld = iterate.columns.shape
         self.k = kernels(self.parts == 2)
         self.threads = team_for(<double>n * n * WORK_OF_ENTRY)
-        self.keep = keep = [iterate.columns, iterate.gram, iterate.weights, iterate.off_squares]
+        self.keep = keep = [iterate.columns, iterate.gram, iterate.keys, iterate.off_squares]
         keep += [iterate.left, iterate.right]
         self.it = hsvd_iterate(
-            n=n, positive=iterate.positive, size=size, ld=ld,
-            columns=doubles(iterate.columns), gram=doubles(iterate.gram), weights=doubles(iterate.weights),
-            diagonal=reserve(keep, self.parts * ld), root=reserve(keep, ld), heaviest=reserve(keep, ld),
+            n=n, positive=iterate.positive, size=size, ld=ld, key_ld=iterate.keys.shape[1],
+            columns=doubles(iterate.columns), gram=doubles(iterate.gram),
+            keys=<uint64_t *>address(iterate.keys), short_keys=<uint32_t *>address(iterate.keys),
+            diagonal=reserve(keep, self.parts * ld), scaled_diagonal=reserve(keep, self.parts * ld),
+            signs=reserve(keep, size), diagonal_squares=reserve(keep, ld), negligible=reserve(keep, ld),
             off_squares=doubles(iterate.off_squares), scale=1, upsilon=method.upsilon,
             clamp=method.unsafe == "clamp", virtual=method.weights == "virtual",
-            steered=False, strict=method.stop == "small-steps",
+            faint=False, steered=iterate.gram is not None, strict=method.stop == "small-steps",
         )
+        for i in range(size):
+            self.it.signs[i] = 1 if i < self.it.positive else -1
         self.left_strips, self.right_strips = doubles(iterate.left), doubles(iterate.right)
 
         cdef ptrdiff_t table = 2 * self.parts * size
         cdef double *block = reserve(keep, table)
         cdef double *squares = reserve(keep, size)
         cdef int32_t *partner = <int32_t *>reserve(keep, size // 2)
-        cdef double *logs = reserve(keep, LOG * (2 * table + size))
+        cdef double *logs = reserve(keep, LOG * (2 * table + size // 2))
         for i in range(LOG):
-            self.log[i].left = logs + i * (2 * table + size)
+            self.log[i].left = logs + i * (2 * table + size // 2)
             self.log[i].right = self.log[i].left + table
             self.log[i].order = <int32_t *>(self.log[i].right + table)
             self.log[i].partner, self.log[i].block, self.log[i].squares = partner, block, squares
 
-        self.blocked = reserve(keep, size)
-        self.pairs = <hsvd_pair *>reserve(keep, n * n)
-        self.spare_pairs = <hsvd_pair *>reserve(keep, n * n + 8)
+        self.walks = <hsvd_stop *>reserve(keep, LOG // 2 * (size // 2) * sizeof(hsvd_stop) // sizeof(double))
+        self.blocked, self.indices = <uint32_t *>reserve(keep, size), <int32_t *>reserve(keep, size)
+        cdef ptrdiff_t to_sort = n * (n - 1) // 2 if self.it.virtual else n // 2
+        self.pairs = <hsvd_pair *>reserve(keep, 2 * to_sort * sizeof(hsvd_pair) // sizeof(double))
+        self.spare_pairs = self.pairs + to_sort
         self.by_task = <ptrdiff_t *>reserve(keep, self.threads)
         self.scratch_size = size * self.parts * self.k.lanes
         self.scratch = reserve(keep, self.threads * self.scratch_size)
 
-    def set_scale(self, double scale):
-        """Sets the factor that the weights apply to G."""
+    @property
+    def scale(self):
+        """The factor that the weights apply to G."""
+        return self.it.scale
+
+    @scale.setter
+    def scale(self, double scale):
         self.it.scale = scale
 
-    def set_steered(self, bint steered):
+    @property
+    def steered(self):
         """Whether hyperbolic weights use the Gram matrix, and transformations keep it up."""
+        return self.it.steered
+
+    @steered.setter
+    def steered(self, bint steered):
         self.it.steered = steered and self.it.gram != NULL
 
-    def set_strict(self, bint strict):
-        """Chooses the candidates of Definition 1.2, or those above the tolerance."""
+    @property
+    def strict(self):
+        """Whether the candidates are those of Definition 1.2, and not those above the tolerance."""
+        return self.it.strict
+
+    @strict.setter
+    def strict(self, bint strict):
         self.it.strict = strict
