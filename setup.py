@@ -19,7 +19,7 @@ WARNINGS = ["-Wall", "-Wextra", "-Wshadow", "-Werror"] if os.environ.get("HYPERS
 EXTRA = os.environ.get("HYPERSVD_CFLAGS", "").split()
 X86_SETS = {
     "avx2": ["-DHSVD_AVX2", "-mavx2", "-mfma"],
-    "avx512": ["-DHSVD_AVX512", "-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
+    "avx512": ["-DHSVD_AVX512", "-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprfchw"],
 }
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED") and platform.python_implementation() == "CPython"
 C_SOURCES = sorted(str(path) for path in Path("csrc").iterdir())

@@ -24,7 +24,7 @@ from hypersvd._reduction import bunch_parlett, square
 
 PHASES = {
     "weights": [(weights, "weigh")],
-    "ordering": [(ordering, "choose_by_chains"), (ordering, "choose_from_all")],
+    "ordering": [(ordering, "choose_by_partners"), (ordering, "choose_from_all")],
     "transformations": [(transform, "transform")],
     "U and V": [(transform, "accumulate")],
     "J-LQ": [(square, "JLQ"), (square.Reduced, "right_vectors")],

@@ -11,7 +11,7 @@ if [ "$(uname -m)" = x86_64 ]; then
 else
     target=x86_64 packages="gcc-x86-64-linux-gnu libc6-dev-amd64-cross" defines=-DHSVD_X86_SETS
     sets[avx2]="-DHSVD_AVX2 -mavx2 -mfma"
-    sets[avx512]="-DHSVD_AVX512 -mavx512f -mavx512dq -mavx512vl -mfma -mpopcnt"
+    sets[avx512]="-DHSVD_AVX512 -mavx512f -mavx512dq -mavx512vl -mfma -mprfchw"
 fi
 if ! dpkg -s $packages qemu-user > /dev/null 2>&1; then
     apt-get update -qq

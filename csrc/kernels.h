@@ -40,9 +40,10 @@ typedef struct {
     ptrdiff_t (*match)(const hsvd_pair *, ptrdiff_t count, uint32_t *blocked, int32_t *order,
                        ptrdiff_t pivots, ptrdiff_t most);
     ptrdiff_t (*strike)(hsvd_pair *, ptrdiff_t first, ptrdiff_t last, hsvd_pair pivot);
+
+    /* partners.c */
     int32_t (*best_partner)(const hsvd_iterate *, const uint32_t *blocked, int32_t i);
-    ptrdiff_t (*match_by_chains)(const hsvd_iterate *, uint32_t *blocked, int32_t *partner, int32_t *chain,
-                                 int32_t *order);
+    void (*match_by_chains)(const hsvd_iterate *, hsvd_matching *);
 
     /* transform.c */
     void (*plan_idle)(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *blocked);

@@ -1,7 +1,6 @@
-/* Section 4: from weights to disjoint pivots.
+/* Section 4: from weights to disjoint pivots, by sorting all pairs.
  *
  * `blocked[i]` has all bits set once index i belongs to a pivot, and none before. */
-#include <stdlib.h>
 #include <string.h>
 
 #include "kernels.h"
@@ -101,56 +100,4 @@ static ptrdiff_t strike(hsvd_pair *pairs, ptrdiff_t first, ptrdiff_t last, hsvd_
         if (pairs[j].weight != HSVD_KEY_OF_NAN)
             return j;
     return PTRDIFF_MAX;
-}
-
-/* The free index whose pair with i comes first by Definition 4.2, or -1 if there is no valid one. */
-static int32_t best_partner(const hsvd_iterate *it, const uint32_t *blocked, int32_t i) {
-    const uint32_t *row = it->short_keys + i * it->key_ld;
-    const int32_t length = (int32_t)(it->size + HSVD_KEY_LINE - 1) / HSVD_KEY_LINE * HSVD_KEY_LINE;
-    uint32_t heaviest = 0;
-    for (int32_t j = 0; j < length; j++) {
-        const uint32_t key = row[j] & ~blocked[j];
-        heaviest = key > heaviest ? key : heaviest;
-    }
-    if (heaviest <= HSVD_KEY_OF_MINUS_INFINITY >> 32)
-        return -1;
-
-    /* Among equals the farthest from i wins, and then the one on the right, whose q is the greater. */
-    int32_t farthest = 0;
-    for (int32_t j = 0, offset = 1 - 4 * i; j < length; j++, offset += 4) {
-        const int32_t reach = (row[j] & ~blocked[j]) == heaviest ? abs(offset) : 0;
-        farthest = reach > farthest ? reach : farthest;
-    }
-    return i + ((farthest % 4 == 1 ? farthest : -farthest) - 1) / 4;
-}
-
-/* The pivots of Algorithm 4.1 without the sort. Returns their count.
- *
- * Two free indices that are each other's best partners are a pivot, since no pair that comes before theirs
- * touches them. Going from best partner to best partner, each pair precedes the last, so the chain ends in
- * such a two. It takes at most 3n/2 searches in all. `partner` holds each index's best partner from any
- * earlier time, or itself, and `chain` is scratch. */
-static ptrdiff_t match_by_chains(const hsvd_iterate *it, uint32_t *blocked, int32_t *partner, int32_t *chain,
-                                 int32_t *order) {
-    ptrdiff_t pivots = 0;
-    for (int32_t start = 0; start < it->n; start++) {
-        ptrdiff_t length = !blocked[start];
-        for (chain[0] = start; length > 0;) {
-            const int32_t i = chain[length - 1];
-            if (partner[i] == i || (partner[i] >= 0 && blocked[partner[i]]))
-                partner[i] = best_partner(it, blocked, i);
-            const int32_t j = partner[i];
-            if (j < 0)
-                length--;
-            else if (length > 1 && j == chain[length - 2]) {
-                blocked[i] = blocked[j] = UINT32_MAX;
-                order[2 * pivots] = i < j ? i : j, order[2 * pivots + 1] = i < j ? j : i;
-                pivots++, length -= 2;
-            } else if (length < it->n)
-                chain[length++] = j;
-            else
-                return pivots; /* only weights that are not symmetric could lead here */
-        }
-    }
-    return pivots;
 }

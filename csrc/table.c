@@ -4,6 +4,7 @@
 #include "batch2x2.c"
 #include "weights.c"
 #include "ordering.c"
+#include "partners.c"
 #include "transform.c"
 #include "accumulate.c"
 #include "jlq_strips.c"

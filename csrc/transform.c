@@ -92,7 +92,7 @@ INLINE void combine_rows(double *const rows[LANES], const double *table, ptrdiff
 enum { G_ALONE, G_AND_SQUARES, GRAM };
 
 /* The second half. It may sum the squares of each row, times scale². For the Gram matrix, the table is
- * conjugated. With that matrix to keep, the rows come from afar, so the `next` are fetched meanwhile. */
+ * conjugated. This half reads only the cache, so it fetches the `next` rows meanwhile. */
 INLINE vec combine_columns(const hsvd_iterate *it, const hsvd_multistep *step, double *const rows[LANES],
                            const double *strip, int what, double *const next[LANES]) {
     const ptrdiff_t size = it->size, ld = it->ld;
@@ -106,8 +106,8 @@ INLINE vec combine_columns(const hsvd_iterate *it, const hsvd_multistep *step, d
             const num a = coefficient(table, j + k, SELF), b = coefficient(table, j + k, PARTNER);
             const num x = packed_load(strip, j + k), y = nload(strip + partner[j + k], LANES);
             tile[k] = what == GRAM ? combine(nconj(a), x, nconj(b), y) : combine(a, x, b, y);
-            for (int part = 0; part < PARTS && what != G_ALONE; part++)
-                __builtin_prefetch(next[k] + part * ld + j, 0, 2);
+            for (int part = 0; part < PARTS; part++)
+                __builtin_prefetch(next[k] + part * ld + j, 1, 2);
             if (what == G_AND_SQUARES)
                 squares[k % 2] = add_abs2(squares[k % 2], nscale(scale, tile[k]));
         }
@@ -140,7 +140,7 @@ static void transform(const hsvd_iterate *it, const hsvd_multistep *step, ptrdif
     if (step->measure)
         store(step->squares + first, combine_columns(it, step, rows, strip, G_AND_SQUARES, gram_rows));
     else
-        combine_columns(it, step, rows, strip, G_ALONE, NULL);
+        combine_columns(it, step, rows, strip, G_ALONE, gram_rows);
     for (int k = 0; k < LANES; k++) {
         const ptrdiff_t j = index[k];
         nstore_lane(rows[k] + step->partner[j] / in_strip(1), ld, coefficient(step->block, j, PARTNER), 0);

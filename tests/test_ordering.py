@@ -15,11 +15,11 @@ from hypersvd._types import Want
 pytestmark = pytest.mark.usefixtures("kernels")
 
 CHOOSERS = {
-    "chains": ordering.choose_by_chains,
+    "partners": ordering.choose_by_partners,
     "algorithm 4.1": lambda space, most: ordering.choose_from_all(space, most, False),
     "algorithm 4.2": lambda space, most: ordering.choose_from_all(space, most, True),
 }
-WEIGHTS = dict.fromkeys(CHOOSERS, "virtual") | {"chains": "gram"}
+WEIGHTS = dict.fromkeys(CHOOSERS, "virtual") | {"partners": "gram"}
 
 
 def weighed(G, positive, **options):
@@ -119,7 +119,7 @@ def test_pivots_are_those_of_a_full_sort(n, most, chooser):
 def test_updates_keep_the_gram_matrix_and_the_column_sums(field):
     iterate, _ = weighed(gaussian((21, 21), field=field)[0], 9)
     for _ in range(5):
-        ordering.choose_by_chains(iterate.workspace, 8)
+        ordering.choose_by_partners(iterate.workspace, 8)
         transform.transform(iterate.workspace)
         weights.weigh(iterate.workspace)
     gram, sums = iterate.gram.copy(), iterate.off_squares.copy()

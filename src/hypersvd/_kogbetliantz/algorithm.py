@@ -60,7 +60,7 @@ def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple
     if method.weights == "virtual":
         choose = partial(ordering.choose_from_all, space, most, space.threads > 1)
     else:
-        choose = partial(ordering.choose_by_chains, space, most)
+        choose = partial(ordering.choose_by_partners, space, most)
 
     sweep = max((n - 1) * (n // 2) // max(most, 1), 1)  # the multi-steps that could make one sweep
     interval = max(n // RENEWALS_PER_CYCLE, LEAST_RENEWAL_INTERVAL)

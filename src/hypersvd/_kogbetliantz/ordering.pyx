@@ -6,7 +6,15 @@ from libc.float cimport DBL_MAX
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from hypersvd._kernels cimport hsvd_augment, hsvd_kernels, hsvd_multistep, hsvd_pair, hsvd_pair_p, hsvd_pair_q
+from hypersvd._kernels cimport (
+    hsvd_augment,
+    hsvd_kernels,
+    hsvd_matching,
+    hsvd_multistep,
+    hsvd_pair,
+    hsvd_pair_p,
+    hsvd_pair_q,
+)
 from hypersvd._kogbetliantz.workspace cimport Workspace
 from hypersvd._native cimport kernels, reserve, team_for
 
@@ -86,22 +94,23 @@ cdef void keep_heaviest(Workspace w, hsvd_multistep *step, ptrdiff_t most) noexc
     step.pivots = w.k.match(w.pairs, step.pivots, w.blocked, step.order, 0, most)
 
 
-def choose_by_chains(Workspace w, ptrdiff_t most):
+def choose_by_partners(Workspace w, ptrdiff_t most):
     """The same pivots, in another order, with no sort of the pairs. Returns their count."""
     cdef hsvd_multistep *step = &w.log[w.logged]
+    cdef hsvd_matching m = hsvd_matching(0, step.order, w.blocked, w.indices, w.indices + w.it.size)
     cdef int32_t i, n = <int32_t>w.it.n
-    cdef int32_t *partner = w.indices
     if w.it.virtual:
         raise ValueError("A workspace for virtual weights has no short keys")
     with nogil:
         memset(w.blocked, 0, w.it.size * sizeof(w.blocked[0]))
         if w.threads == 1:
             for i in range(n):
-                partner[i] = i
+                m.partner[i] = i
         else:  # the chains are serial, so each index's first search is made ahead of them
             for i in prange(n, num_threads=w.threads, schedule="static"):
-                partner[i] = w.k.best_partner(&w.it, w.blocked, i)
-        step.pivots = w.k.match_by_chains(&w.it, w.blocked, partner, partner + n, step.order)
+                m.partner[i] = w.k.best_partner(&w.it, w.blocked, i)
+        w.k.match_by_chains(&w.it, &m)
+        step.pivots = m.pivots
         if step.pivots > most:
             keep_heaviest(w, step, most)
     return step.pivots

@@ -7,7 +7,7 @@ from hypersvd._kernels cimport HSVD_STRIP, hsvd_multistep
 from hypersvd._kogbetliantz.workspace cimport LOG, Workspace
 
 cdef enum:
-    LEAST_PIVOTS = 384  # with fewer, threads lose more on the tables' shared cache lines than they gain
+    LEAST_PIVOTS = 192  # with fewer, threads lose more on the tables' shared cache lines than they gain
 
 
 cdef void apply(Workspace w, const hsvd_multistep *step) noexcept nogil:

@@ -8,7 +8,9 @@ from hypersvd._native cimport address, doubles, kernels, reserve, team_for
 KEY_LINE, STRIP = HSVD_KEY_LINE, HSVD_STRIP
 
 cdef enum:
-    WORK_OF_ENTRY = 8  # the time that a phase of a multi-step spends on an entry, in multiply-adds
+    # What threads save on an entry in a phase, in multiply-adds. It is little, for the entry changes cores.
+    WORK_OF_ENTRY = 2
+    WORK_OF_VIRTUAL_ENTRY = 32
 
 
 cdef class Workspace:
@@ -17,7 +19,9 @@ cdef class Workspace:
         cdef int i
         size, self.parts, ld = iterate.columns.shape
         self.k = kernels(self.parts == 2)
-        self.threads = team_for(<double>n * n * WORK_OF_ENTRY)
+        cdef bint virtual = method.weights == "virtual"
+        cdef double work = WORK_OF_VIRTUAL_ENTRY if virtual else WORK_OF_ENTRY
+        self.threads = team_for(work * n * n * self.parts)
         self.keep = keep = [iterate.columns, iterate.gram, iterate.keys, iterate.off_squares]
         keep += [iterate.left, iterate.right]
         self.it = hsvd_iterate(
@@ -27,7 +31,7 @@ cdef class Workspace:
             diagonal=reserve(keep, self.parts * ld), scaled_diagonal=reserve(keep, self.parts * ld),
             signs=reserve(keep, size), diagonal_squares=reserve(keep, ld), negligible=reserve(keep, ld),
             off_squares=doubles(iterate.off_squares), scale=1, upsilon=method.upsilon,
-            clamp=method.unsafe == "clamp", virtual=method.weights == "virtual",
+            clamp=method.unsafe == "clamp", virtual=virtual,
             faint=False, steered=iterate.gram is not None, strict=method.stop == "small-steps",
         )
         for i in range(size):
@@ -47,7 +51,7 @@ cdef class Workspace:
 
         self.walks = <hsvd_stop *>reserve(keep, LOG // 2 * (size // 2) * sizeof(hsvd_stop) // sizeof(double))
         self.blocked, self.indices = <uint32_t *>reserve(keep, size), <int32_t *>reserve(keep, size)
-        cdef ptrdiff_t to_sort = n * (n - 1) // 2 if self.it.virtual else n // 2
+        cdef ptrdiff_t to_sort = n * (n - 1) // 2 if virtual else n // 2
         self.pairs = <hsvd_pair *>reserve(keep, 2 * to_sort * sizeof(hsvd_pair) // sizeof(double))
         self.spare_pairs = self.pairs + to_sort
         self.by_task = <ptrdiff_t *>reserve(keep, self.threads)
