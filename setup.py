@@ -4,6 +4,7 @@ import os
 import platform
 import sysconfig
 import tempfile
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -12,15 +13,11 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
-# Results must not depend on what a compiler chooses to fuse, and nothing reads errno.
-FLAGS = ["-std=gnu11", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0"]
-KERNEL_FLAGS = ["-O3", "-fno-wrapv", "-fno-strict-aliasing"]
-WARNINGS = ["-Wall", "-Wextra", "-Wshadow", "-Werror"] if os.environ.get("HYPERSVD_WERROR") == "1" else []
+SETTINGS = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["tool"]["hypersvd"]
+FLAGS, KERNEL_FLAGS = SETTINGS["flags"], SETTINGS["kernel-flags"]
+WARNINGS = SETTINGS["warnings"] if os.environ.get("HYPERSVD_WERROR") == "1" else []
 EXTRA = os.environ.get("HYPERSVD_CFLAGS", "").split()
-X86_SETS = {
-    "avx2": ["-DHSVD_AVX2", "-mavx2", "-mfma"],
-    "avx512": ["-DHSVD_AVX512", "-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprfchw"],
-}
+X86_SETS = {name: SETTINGS[name] for name in ("avx2", "avx512")}
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED") and platform.python_implementation() == "CPython"
 C_SOURCES = sorted(str(path) for path in Path("csrc").iterdir())
 

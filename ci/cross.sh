@@ -5,20 +5,25 @@ cd "$(dirname "$0")/.."
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
+flags() {
+    python3 -c 'import sys, tomllib
+settings = tomllib.load(open("pyproject.toml", "rb"))["tool"]["hypersvd"]
+print(*(flag for name in sys.argv[1:] for flag in settings[name]))' "$@"
+}
+
 declare -A sets=([baseline]="")
 if [ "$(uname -m)" = x86_64 ]; then
     target=aarch64 packages="gcc-aarch64-linux-gnu libc6-dev-arm64-cross" defines=""
 else
     target=x86_64 packages="gcc-x86-64-linux-gnu libc6-dev-amd64-cross" defines=-DHSVD_X86_SETS
-    sets[avx2]="-DHSVD_AVX2 -mavx2 -mfma"
-    sets[avx512]="-DHSVD_AVX512 -mavx512f -mavx512dq -mavx512vl -mfma -mprfchw"
+    sets[avx2]=$(flags avx2) sets[avx512]=$(flags avx512)
 fi
 if ! dpkg -s $packages qemu-user > /dev/null 2>&1; then
     apt-get update -qq
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $packages qemu-user > /dev/null
 fi
 
-compile="$target-linux-gnu-gcc -std=gnu11 -O3 -ffp-contract=off -fno-math-errno -fno-strict-aliasing -Wall -Wextra -Wshadow -Werror"
+compile="$target-linux-gnu-gcc $(flags flags kernel-flags warnings)"
 for set in "${!sets[@]}"; do
     $compile ${sets[$set]} -DCOMPLEX=0 -DTABLE="hsvd_${set}_real" -c csrc/table.c -o "$work/$set-real.o" &
     $compile ${sets[$set]} -DCOMPLEX=1 -DTABLE="hsvd_${set}_complex" -c csrc/table.c -o "$work/$set-complex.o"

@@ -28,9 +28,7 @@ static void ldl_start(hsvd_ldl *f, const double *h, const double *h_low, ptrdiff
     f->row_at = (int64_t *)(f->mass + padded);
     memset(f->columns, 0, (size_t)(2 * f->stride + 3 * padded) * sizeof(double));
 
-    double largest = 0x1p-1074;
-    for (ptrdiff_t k = 0; k < n * n * PARTS; k++)
-        largest = fabs(h[k]) > largest ? fabs(h[k]) : largest;
+    const double largest = fmax(largest_double(h, n * n * PARTS), 0x1p-1074);
     f->shift = floor((TOP_EXPONENT - exponent(splat(largest))[0]) / 2);
     const vec half = splat(2 * f->shift - 1);
 

@@ -44,6 +44,8 @@ INLINE mat2 mat2_choose(mask m, mat2 a, mat2 b) {
                   nchoose(m, a.a22, b.a22)};
 }
 
+INLINE vec largest_off(mat2 a) { return vmax(largest_part(a.a12), largest_part(a.a21)); }
+
 INLINE mat2 swap_rows(mask m, mat2 a) { return mat2_choose(m, (mat2){a.a21, a.a22, a.a11, a.a12}, a); }
 INLINE mat2 swap_columns(mask m, mat2 a) { return mat2_choose(m, (mat2){a.a12, a.a11, a.a22, a.a21}, a); }
 

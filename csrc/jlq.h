@@ -35,6 +35,9 @@ typedef struct {
     double overlap[2 * HSVD_PANEL * 2]; /* its products with the pending pivot rows, by sign */
 } hsvd_jlq_candidate;
 
+/* The two measures of a column's size: its largest entry in the input, and in the input with unit rows. */
+enum { HSVD_AS_GIVEN, HSVD_WITH_UNIT_ROWS };
+
 /* Arrays "by place" have one entry for each of the `height` places, whose rows change as rows leave. */
 typedef struct {
     ptrdiff_t m, n, height, ld;
@@ -53,7 +56,7 @@ typedef struct {
     int64_t *row_at;    /* by place: the row of the input */
 
     double *sign;     /* by column: J, and 0 once eliminated */
-    double *sizes[2]; /* by column: the largest entry of the input, and of the input with unit rows */
+    double *sizes[2]; /* by column, in each measure */
     double largest_size[2];
     int32_t *live; /* live[low .. positive) are the + columns that remain, live[positive .. high) the - */
     ptrdiff_t low, positive, high;

@@ -53,7 +53,7 @@ static bool jlq_examine(hsvd_jlq *q, ptrdiff_t place) {
         for (ptrdiff_t k = 0; k < q->pending; k++)
             f[side][k] = nneg(at_place(multipliers_of(q, place, side), k, place));
 
-    uncertainty u = uncertainty_of(q, splat(q->input_norm[place]), splat(q->unit[place]), 0);
+    uncertainty u = uncertainty_of(q, splat(q->input_norm[place]), splat(q->unit[place]), HSVD_AS_GIVEN);
     vec plus = splat(0), minus = splat(0), error = splat(0);
     for (ptrdiff_t j = 0; j < width; j += LANES) {
         mask positive = less(splat(0), load(q->sign + j)), negative = less(load(q->sign + j), splat(0));
@@ -66,7 +66,8 @@ static bool jlq_examine(hsvd_jlq *q, ptrdiff_t place) {
         y = nscale(splat(1 / ROW_SIZE), y);
         nstore(q->unit_row + j, ld, y);
         plus += only(positive, abs2(y)), minus += only(negative, abs2(y));
-        error = add_abs2(error, nscale(entry_noise(u, load(q->sizes[0] + j)) * (1 / ROW_SIZE), y));
+        error =
+            add_abs2(error, nscale(entry_noise(u, load(q->sizes[HSVD_AS_GIVEN] + j)) * (1 / ROW_SIZE), y));
     }
 
     for (ptrdiff_t k = 0; k < q->pending; k++) {
@@ -198,11 +199,12 @@ static void jlq_eliminate(hsvd_jlq *q) {
 
 static bool candidate_is_nearly_noise(const hsvd_jlq *q) {
     const ptrdiff_t place = q->candidate.row;
-    uncertainty u = uncertainty_of(q, splat(q->input_norm[place]), splat(q->unit[place]), 1);
+    uncertainty u =
+        uncertainty_of(q, splat(q->input_norm[place]), splat(q->unit[place]), HSVD_WITH_UNIT_ROWS);
     vec excess = splat(0);
     for (ptrdiff_t j = 0; j < q->n; j += LANES)
-        excess = add_abs2(
-            excess, ndiv(nload(pivot_row(q, q->rank) + j, q->ld), entry_noise(u, load(q->sizes[1] + j))));
+        excess = add_abs2(excess, ndiv(nload(pivot_row(q, q->rank) + j, q->ld),
+                                       entry_noise(u, load(q->sizes[HSVD_WITH_UNIT_ROWS] + j))));
     return sum_lanes(excess) <= NEARLY_NOISE * NEARLY_NOISE;
 }
 

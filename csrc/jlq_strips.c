@@ -80,8 +80,8 @@ typedef struct {
     vec mantissa, exponent;
 } uncertainty;
 
-INLINE uncertainty uncertainty_of(const hsvd_jlq *q, vec input_norm, vec unit, int sizes) {
-    const vec tiny = splat(0x1p-1074), size = vmax(splat(q->largest_size[sizes]), tiny);
+INLINE uncertainty uncertainty_of(const hsvd_jlq *q, vec input_norm, vec unit, int measure) {
+    const vec tiny = splat(0x1p-1074), size = vmax(splat(q->largest_size[measure]), tiny);
     vec of_norm = exponent(vmax(input_norm, tiny)), of_size = exponent(size);
     vec shift = of_norm - of_size - (exponent(vmax(unit, tiny)) - 1) + ROW_EXPONENT;
     return (uncertainty){q->tolerance * scale_by(input_norm, -of_norm) / scale_by(size, -of_size),
@@ -101,12 +101,12 @@ static mask noise_rows(const hsvd_jlq *q, ptrdiff_t first) {
                    at_most(norm * unit, q->tolerance * vmin(input_norm, load(q->subtracted + first)));
     if (!any(suspect))
         return suspect;
-    uncertainty u = uncertainty_of(q, input_norm, unit, 0);
+    uncertainty u = uncertainty_of(q, input_norm, unit, HSVD_AS_GIVEN);
     vec excess = splat(0);
     for (ptrdiff_t i = q->low; i < q->high && any(suspect); i++) {
         int32_t j = q->live[i];
-        excess =
-            add_abs2(excess, ndiv(packed_load(strip_of(q, first), j), entry_noise(u, splat(q->sizes[0][j]))));
+        excess = add_abs2(excess, ndiv(packed_load(strip_of(q, first), j),
+                                       entry_noise(u, splat(q->sizes[HSVD_AS_GIVEN][j]))));
         suspect &= at_most(excess, splat(1));
     }
     return suspect;
@@ -146,25 +146,25 @@ static void jlq_refresh(const hsvd_jlq *q, ptrdiff_t first) {
         rescale_rows(q, first, splat(0), ~noise);
 }
 
-static void grow_column_sizes(hsvd_jlq *q, ptrdiff_t first, int which) {
+static void grow_column_sizes(hsvd_jlq *q, ptrdiff_t first, int measure) {
     for (ptrdiff_t j = 0; j < q->n; j++) {
         double size = max_lanes(largest_part(packed_load(strip_of(q, first), j)));
-        if (size > q->sizes[which][j])
-            q->sizes[which][j] = size;
-        if (size > q->largest_size[which])
-            q->largest_size[which] = size;
+        if (size > q->sizes[measure][j])
+            q->sizes[measure][j] = size;
+        if (size > q->largest_size[measure])
+            q->largest_size[measure] = size;
     }
 }
 
 /* Takes in one strip of g, whose row norms are below ROW_SIZE. Strips share the sizes, so this is serial. */
 static void jlq_load(hsvd_jlq *q, const double *g, ptrdiff_t first) {
     pack_strip(g, q->m, q->n, NULL, first, strip_of(q, first));
-    grow_column_sizes(q, first, 0);
+    grow_column_sizes(q, first, HSVD_AS_GIVEN);
     store(q->unit + first, splat(ROW_SIZE));
     store(q->input_norm + first, splat(0));
     jlq_refresh(q, first);
     store(q->input_norm + first, vsqrt(load(q->squares + first)) * load(q->unit + first));
-    grow_column_sizes(q, first, 1);
+    grow_column_sizes(q, first, HSVD_WITH_UNIT_ROWS);
 }
 
 /* The products y x* of the strip's rows with the candidate, within each sign. */

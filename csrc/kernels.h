@@ -24,11 +24,14 @@ typedef struct {
     /* scan.c */
     double (*largest_double)(const double *, ptrdiff_t count);
 
+    /* adjoint.c */
+    void (*adjoint)(const double *a, ptrdiff_t m, ptrdiff_t n, double *out);
+
     /* batch2x2.c */
     void (*batch_2x2)(const hsvd_batch2 *, ptrdiff_t first, ptrdiff_t last);
     void (*hypot_array)(const double *a, const double *b, double *out, ptrdiff_t count);
 
-    /* weights.c */
+    /* weight_tiles.c */
     void (*weight_keys)(const double *weights, uint64_t *keys, ptrdiff_t count);
     bool (*weigh)(const hsvd_iterate *, ptrdiff_t first, double *scratch);
 

@@ -1,8 +1,10 @@
 /* One kernel set. setup.py compiles this file once for each instruction set and field, with TABLE naming the
  * result and COMPLEX choosing the field. */
 #include "scan.c"
+#include "adjoint.c"
 #include "batch2x2.c"
 #include "weights.c"
+#include "weight_tiles.c"
 #include "ordering.c"
 #include "partners.c"
 #include "transform.c"
@@ -19,6 +21,7 @@
 const hsvd_kernels TABLE = {
     .lanes = LANES,
     .largest_double = largest_double,
+    .adjoint = adjoint,
     .batch_2x2 = batch_2x2,
     .hypot_array = hypot_array,
     .weight_keys = weight_keys,

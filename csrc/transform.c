@@ -52,7 +52,7 @@ static ptrdiff_t plan_pivots(const hsvd_iterate *it, const hsvd_multistep *step,
     if (any(~h.safe))
         block = mat2_choose(h.safe, block, mat2_product(mat2_product(h.uh, g), h.v));
 
-    vec off_g = vmax(largest_part(g.a12), largest_part(g.a21));
+    vec off_g = largest_off(g);
     vec off_u_or_v = vmax(largest_part(h.uh.a12), largest_part(h.v.a12));
     mask big = less(splat(0), vmin(off_g, off_u_or_v));
 

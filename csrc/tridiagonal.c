@@ -34,6 +34,42 @@ INLINE num updated(const double *row, ptrdiff_t j, num v_i, num w_i, const doubl
                  nmadd(nneg(w_i), nconj(packed_load(v, j)), packed_load(row, j)));
 }
 
+/* Rows that share each load of the four vectors. Their scalars just fit the registers. */
+#define ROWS_TOGETHER (COMPLEX || LANES == 2 ? 2 : 4)
+
+/* Updates some rows whose diagonal entries lie in one vector, and adds their part of A v to the new w. */
+INLINE void update_and_multiply(double *work, ptrdiff_t n, ptrdiff_t first, int count, const double *v) {
+    const double *old_v = tridiagonal_row(work, n, n + OLD_V), *old_w = tridiagonal_row(work, n, n + OLD_W);
+    double *w = tridiagonal_row(work, n, n + NEW_W), *row[ROWS_TOGETHER];
+    const ptrdiff_t last = first / LANES;
+    num old_v_i[ROWS_TOGETHER], old_w_i[ROWS_TOGETHER], v_i[ROWS_TOGETHER], sum[ROWS_TOGETHER];
+    unrolled_for (int t = 0; t < count; t++) {
+        row[t] = tridiagonal_row(work, n, first + t), sum[t] = zero(), v_i[t] = element(v, first + t);
+        old_v_i[t] = element(old_v, first + t), old_w_i[t] = element(old_w, first + t);
+    }
+
+    for (ptrdiff_t j = 0; j < last; j++) {
+        num a[ROWS_TOGETHER], w_j = packed_load(w, j);
+        unrolled_for (int t = 0; t < count; t++) {
+            a[t] = updated(row[t], j, old_v_i[t], old_w_i[t], old_v, old_w);
+            sum[t] = nmadd(a[t], packed_load(v, j), sum[t]), w_j = nmadd(nconj(a[t]), v_i[t], w_j);
+        }
+        unrolled_for (int t = 0; t < count; t++)
+            packed_store(row[t], j, a[t]);
+        packed_store(w, j, w_j);
+    }
+
+    num w_last = packed_load(w, last);
+    unrolled_for (int t = 0; t < count; t++) {
+        const mask left = before(first + t, last), within = before(first + t + 1, last);
+        const num a = nchoose(within, updated(row[t], last, old_v_i[t], old_w_i[t], old_v, old_w), zero());
+        packed_store(row[t], last, a);
+        const num total = nsum_lanes(nmadd(a, packed_load(v, last), sum[t]));
+        w_last = nchoose(left, nmadd(nconj(a), v_i[t], w_last), nchoose(within, total, zero()));
+    }
+    packed_store(w, last, w_last);
+}
+
 /* Step k, for k = n - 1 down to 0, on `work` that was zero but for A. Row k becomes the v of a reflector
  * I - v v* on the indices below k. Its update waits for the next step, which then reads A only once. */
 static void tridiagonal_step(double *work, ptrdiff_t n, ptrdiff_t k) {
@@ -61,24 +97,11 @@ static void tridiagonal_step(double *work, ptrdiff_t n, ptrdiff_t k) {
     for (ptrdiff_t j = 0; j < width; j++)
         packed_store(v, j, nscale(factor, packed_load(v, j)));
 
-    for (ptrdiff_t i = 0; i < k; i++) {
-        double *row = tridiagonal_row(work, n, i);
-        const num old_v_i = element(old_v, i), old_w_i = element(old_w, i), v_i = element(v, i);
-        const ptrdiff_t last = i / LANES;
-        num sum = zero();
-        for (ptrdiff_t j = 0; j < last; j++) {
-            num a = updated(row, j, old_v_i, old_w_i, old_v, old_w);
-            packed_store(row, j, a);
-            sum = nadd(sum, nmul(a, packed_load(v, j)));
-            packed_store(w, j, nmadd(nconj(a), v_i, packed_load(w, j)));
-        }
-        num a = nchoose(before(i + 1, last), updated(row, last, old_v_i, old_w_i, old_v, old_w), zero());
-        packed_store(row, last, a);
-        sum = nsum_lanes(nmadd(a, packed_load(v, last), sum));
-        packed_store(w, last,
-                     nchoose(before(i, last), nmadd(nconj(a), v_i, packed_load(w, last)),
-                             nchoose(before(i + 1, last), sum, zero())));
-    }
+    ptrdiff_t i = 0;
+    for (; i + ROWS_TOGETHER <= k; i += ROWS_TOGETHER)
+        update_and_multiply(work, n, i, ROWS_TOGETHER, v);
+    for (; i < k; i++)
+        update_and_multiply(work, n, i, 1, v);
 
     vec along = splat(0);
     for (ptrdiff_t j = 0; j < width; j++)

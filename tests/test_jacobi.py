@@ -3,7 +3,7 @@ import pytest
 from oracle import EPS, assert_hsvd, exact_values, gaussian, graded, relative_error, signed, with_values
 
 from hypersvd import HSVDResult, NoHSVDError, _solve, _solve_matrix, hsvd, hsvdvals
-from hypersvd._jacobi import products
+from hypersvd._jacobi import products, tall
 from hypersvd._jacobi.eigenpairs import eigenpairs
 from hypersvd._methods import Path, choose_path
 
@@ -111,6 +111,17 @@ def test_the_complex_eigensolver(rank):
     values, vectors = eigenpairs(A)
     assert abs(A @ vectors - vectors * values).max() <= 50 * EPS * abs(values).max()
     assert abs(vectors.conj().T @ vectors - np.eye(101)).max() <= 50 * EPS
+
+
+@pytest.mark.parametrize(("shape", "doubles"), [((1003, 5), 500), ((3001, 3), 60), ((4100, 100), 100_000)])
+def test_a_tall_qr_in_parts_keeps_each_column(shape, doubles, field, monkeypatch):
+    monkeypatch.setattr(tall, "PART_DOUBLES", doubles)
+    A = graded(shape, 0, 40, field=field)[0]
+    A[:, 1] = A[:, 0]
+    Q, R = tall.qr(A)
+    assert np.array_equal(R, np.triu(R))
+    assert abs(Q.conj().T @ Q - np.eye(shape[1])).max() <= 20 * EPS
+    assert np.all(np.linalg.norm(Q @ R - A, axis=0) <= 20 * EPS * np.linalg.norm(A, axis=0))
 
 
 @pytest.mark.parametrize("shape", [(5, 5), (4, 7), (7, 4)])

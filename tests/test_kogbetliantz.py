@@ -87,6 +87,14 @@ def test_the_published_algorithm_still_takes_any_input():
         hsvd(np.ones((2, 2)), [1, -1], method=Kogbetliantz.paper())
 
 
+def test_watching_the_progress_changes_no_bit(field):
+    G, J = gaussian((40, 40), field=field)
+    records = []
+    watched = hsvd(G, J, method="kogbetliantz", progress=records.append)
+    assert all(map(np.array_equal, watched, hsvd(G, J, method="kogbetliantz")))
+    assert records[-1].off_norm < 1e-14
+
+
 def test_values_alone_are_the_same_bits(field):
     G, J = gaussian((20, 20), field=field)
     assert np.array_equal(hsvdvals(G, J, method="kogbetliantz").s, hsvd(G, J, method="kogbetliantz").s)

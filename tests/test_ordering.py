@@ -72,6 +72,20 @@ def test_done_pairs_weigh_nan_and_impossible_ones_minus_infinity(kind):
     assert np.isfinite(weighed(G, 1, weights=kind, upsilon=0.8, unsafe="clamp")[1][0, 3])
 
 
+@pytest.mark.parametrize("steered", [True, False])
+@pytest.mark.parametrize("positive", [11, 16, 27])
+def test_the_usual_tiles_weigh_as_the_careful_one_does(positive, steered, field):
+    """Definition 1.2 sends each tile the careful way, and has the same candidates in a full matrix."""
+    iterate, _ = weighed(gaussian((27, 27), field=field)[0] + 9 * np.eye(27), positive)
+    iterate.workspace.steered, results = steered, []
+    for iterate.workspace.strict in (False, True):
+        steep = weights.weigh(iterate.workspace)
+        assert steep == (positive < 27)
+        assert np.array_equal(iterate.keys[:27, :27], iterate.keys[:27, :27].T)
+        results.append(iterate.weights()[np.triu_indices(27, 1)] / iterate.size)
+    assert results[0] == pytest.approx(results[1], rel=2e-6, abs=1e-12)
+
+
 def test_definition_1_2_counts_signs_and_order():
     iterate, _ = weighed(np.diag([2.0, 3.0, 1.0, -2.0]), 2, stop="small-steps")
     assert np.argwhere(iterate.candidates()).tolist() == [[0, 1], [0, 3], [1, 3], [2, 3]]
@@ -114,6 +128,15 @@ def test_pivots_are_those_of_a_full_sort(n, most, chooser):
             expected.append((p, q))
     CHOOSERS[chooser](iterate.workspace, most)
     assert sorted(ordering.chosen(iterate.workspace)) == sorted(expected[:most])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_chain_may_run_through_every_index(sign):
+    """Each index's best partner is the next, as far as the last, or as far as the first."""
+    G = np.eye(41) + np.diag(2.0 ** (sign * np.arange(40.0)), 1)
+    space = weighed(G, 41)[0].workspace
+    assert ordering.choose_by_partners(space, 20) == 20
+    assert sorted(ordering.chosen(space)) == [(p, p + 1) for p in range(sign > 0, 40, 2)]
 
 
 def test_updates_keep_the_gram_matrix_and_the_column_sums(field):

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from hypersvd._adjoint import make_hermitian
 from hypersvd._types import Array
 
 T = TypeVar("T")
@@ -22,8 +23,8 @@ HEADROOM = 80 << 20
 DRIVER_SLOWDOWN = 6
 DRIVER_COPIES = 4
 
-# Rows of a product that still run at full speed, and whose transpose stays in the cache.
-BLOCK = 256
+# Rows of a product that still run at full speed.
+BLOCK = 128
 
 
 def _require_memory(size: int) -> None:
@@ -61,25 +62,24 @@ def _cost(A: Array) -> int:
     return A.size * (4 if A.dtype.kind == "c" else 1)
 
 
-def product(A: Array, B: Array) -> Array:
+def product(A: Array, B: Array, out: Array | None = None) -> Array:
     """A @ B."""
     size = A.nbytes // max(A.shape[-1], 1) * B.shape[-1]
-    return _call(lambda: A @ B, _cost(A) * B.shape[-1], size)
+    return _call(lambda: np.matmul(A, B, out=out), _cost(A) * B.shape[-1], size)
 
 
 def outer(X: Array, J: Array | None = None) -> Array:
     """X J X*, exactly Hermitian. Only the blocks up to the diagonal are multiplied."""
     if J is None and X.dtype.kind != "c":
         return product(X, X.T)  # NumPy knows this case
-    m = len(X)
-    right = (X.conj() if J is None else X.conj() * J).T
+    m, factors = len(X), np.ones(X.shape[1]) if J is None else J
+    if X.dtype.kind == "c":
+        factors = np.outer(factors, [1, -1]).ravel()
     out = np.empty((m, m), X.dtype)
     for start in range(0, m, BLOCK):
-        stop = min(start + BLOCK, m)
-        rows = product(X[start:stop], right[:, :stop])
-        out[start:stop, :start], out[:start, start:stop] = rows[:, :start], rows[:, :start].conj().T
-        out[start:stop, start:stop] = (rows[:, start:] + rows[:, start:].conj().T) / 2
-    return out
+        conjugate = (X[start : start + BLOCK].view(np.float64) * factors).view(X.dtype)
+        product(X[start:], conjugate.T, out[start:, start : start + BLOCK])
+    return make_hermitian(out)
 
 
 def eigh(A: Array) -> tuple[Array, Array]:

@@ -131,6 +131,8 @@ cdef extern from "kernels.h" nogil:
 
         double largest_double(const double *, ptrdiff_t) nogil
 
+        void adjoint(const double *, ptrdiff_t, ptrdiff_t, double *) nogil
+
         void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil
         void hypot_array(const double *, const double *, double *, ptrdiff_t) nogil
 

@@ -26,26 +26,32 @@ def solve(problem: Problem, method: Kogbetliantz | None, want: Want, report: Rep
     path = choose_path(count, m, n)
     if untried and path is not Path.PRODUCTS:
         out, left = small.solve(G, J, reduced, path, want, report.part(0, 1 - STRAGGLERS_SHARE))
+        if not left:
+            return out
         untried, report = False, report.part(1 - STRAGGLERS_SHARE if count > 1 else 0, 1)
-    else:
-        out, left = allocate(G[: count if count > 1 else 0], want, no_work(method)), list(range(count))
+    elif count > 1:
+        out, left = Factors(*allocate(G, want), no_work(method)), list(range(count))
 
-    for done, i in enumerate(left):
-        signs, part = J[i % len(J)], report.part(done / len(left), (done + 1) / len(left))
+    def solve_slice(i: int, report: Reporter) -> Factors:
+        signs = J[i % len(J)]
         try:
             with np.errstate(all="ignore"):
-                one = solve_directly(G[i], signs, reduced, want, part) if untried else None
-                one = one or solve_by_reduction(G[i], signs, method, want, part)
+                one = solve_directly(G[i], signs, reduced, want, report) if untried else None
+                return one or solve_by_reduction(G[i], signs, method, want, report)
         except np.linalg.LinAlgError as error:
             error.args = (in_slice(str(error), i, stack),)
             raise
-        out = _insert(out, i, one) if count > 1 else _as_stack(one)
+
+    if count == 1:
+        return _as_stack(solve_slice(0, report))
+    for done, i in enumerate(left):
+        out = _insert(out, i, solve_slice(i, report.part(done / len(left), (done + 1) / len(left))))
     return out
 
 
 def _empty(problem: Problem, method: Kogbetliantz | None, want: Want) -> Factors:
     """With no rows or no columns there are no values, and a full basis is a permutation."""
-    out = allocate(problem.G, want, no_work(method))
+    out = Factors(*allocate(problem.G, want), no_work(method))
     if want == Want.FULL and out.U is not None and out.Vinv is not None and len(out.s):
         order = np.argsort(-problem.J, kind="stable")
         out.U[...], out.Vinv[...] = np.eye(out.U.shape[1]), np.eye(out.Vinv.shape[1])[order]

@@ -46,7 +46,7 @@ def solve_by_reduction(
 
 
 def _in_order(factors: Factors, order: Array) -> Factors:
-    U = None if factors.U is None else factors.U[:, order]
+    U = None if factors.U is None else factors.U.take(order, axis=1)
     Vinv = None if factors.Vinv is None else factors.Vinv[order]
     return Factors(U, factors.s[order], Vinv, factors.signs[order], factors.info)
 

@@ -64,15 +64,14 @@ class Factors(NamedTuple):
     info: Info
 
 
-def allocate(G: Array, want: Want, info: Info) -> Factors:
-    """Room for the factors of a stack."""
+def allocate(G: Array, want: Want) -> tuple[Array | None, Array, Array | None, Array]:
+    """Room for U, s, Vinv and the signs of a stack."""
     count, m, n = G.shape
     k = min(m, n)
     left, right = (m, n) if want == Want.FULL else (k, k)
-    return Factors(
+    return (
         np.empty((count, m, left), G.dtype) if want >= Want.LEFT else None,
         np.empty((count, k)),
         np.empty((count, right, n), G.dtype) if want >= Want.THIN else None,
         np.empty((count, right), np.int64),
-        info,
     )

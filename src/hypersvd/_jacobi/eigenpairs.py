@@ -15,7 +15,7 @@ from hypersvd._types import Array
 LEAST_ORDER = 96
 
 # Reflectors that are applied together.
-PANEL = 48
+PANEL = 64
 
 
 def eigenpairs(A: Array) -> tuple[Array, Array]:

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from hypersvd import _blas, _rules
+from hypersvd._adjoint import adjoint
+from hypersvd._jacobi import tall
 from hypersvd._jacobi.products import Rows
 from hypersvd._progress import Reporter
-from hypersvd._scaling import exponent_of, row_squares, scale_in_place, scaled, squares
+from hypersvd._scaling import exponent_of, row_squares, scale_in_place, scaled
 from hypersvd._types import Array, Factors, Want
 
 
@@ -27,7 +29,7 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
 
     Q = None
     if m > n:
-        Q, W = _blas.qr(W)
+        Q, W = tall.qr(W)
         W = np.ascontiguousarray(W)
     ungraded = _rules.balanced(columns) and _rules.balanced(row_squares(W))
     decades = math.log10(columns.max()) / 2 - math.log10(max(columns.min(), _rules.SHORTEST_ROW**2)) / 2
@@ -40,12 +42,11 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
     parts = rows.W.view(np.float64)
     parts /= s[:, None]
     if not reduced:
-        weights = np.repeat(columns, G.itemsize // 8)
-        noise = np.sqrt(np.einsum("ij,ij,j->i", parts, parts, weights)) * (s / rows.norms)
+        noise = np.sqrt(_weighted_squares(rows.W, columns)) * (s / rows.norms)
         if not _rules.trustworthy(rows.norms, rows.diagonal, noise, G.shape, ungraded):
             return None
 
-    U = None if rows.Uh is None else rows.Uh.conj().T
+    U = None if rows.Uh is None else adjoint(rows.Uh)
     if U is not None and Q is not None:
         U = _blas.product(Q, U)
     Vinv = rows.W if want >= Want.THIN else None
@@ -54,6 +55,13 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
 
 def _profile(W: Array) -> tuple[Array, Array]:
     """The squared norms of the columns, and those of the rows once the columns have norm 1."""
-    entries = squares(W)
-    columns = entries.sum(axis=0)
-    return columns, np.einsum("ij,j->i", entries, 1 / np.maximum(columns, _rules.SHORTEST_ROW**2))
+    parts = W.view(np.float64)
+    columns = np.einsum("ij,ij->j", parts, parts).reshape(W.shape[1], -1).sum(axis=1)
+    return columns, _weighted_squares(W, 1 / np.maximum(columns, _rules.SHORTEST_ROW**2))
+
+
+def _weighted_squares(W: Array, weights: Array) -> Array:
+    """Of each row, with a weight for each column."""
+    parts = W.view(np.float64)
+    result: Array = np.einsum("ij,ij,j->i", parts, parts, np.repeat(weights, W.itemsize // 8))
+    return result

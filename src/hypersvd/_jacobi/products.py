@@ -7,6 +7,7 @@ weak couplings at once. `eigh` only ever chooses a unitary transformation. Its e
 import numpy as np
 
 from hypersvd import _blas
+from hypersvd._adjoint import adjoint, make_hermitian
 from hypersvd._jacobi import coupling, pointwise
 from hypersvd._jacobi.eigenpairs import eigenpairs
 from hypersvd._progress import Reporter, nearing
@@ -21,7 +22,7 @@ DECADES_PER_PASS = 3
 MOST_SWEEPS = 30
 
 # Up to this fraction of the rows, it pays to gather those that need work and leave the rest alone.
-MOST_ROWS_APART = 0.6
+MOST_ROWS_APART = 0.8
 
 # Each step squares the defect of a nearly unitary matrix, which starts below 1/64.
 MOST_NEWTON_STEPS = 5
@@ -41,7 +42,7 @@ class Rows:
 
     def converge(self, decades: float, report: Reporter) -> bool:
         """Iterates on a G whose values span about so many decades. Returns whether it converged."""
-        Uh = np.ascontiguousarray(eigenpairs(_blas.outer(self.W, self.J))[1].conj().T)
+        Uh = adjoint(eigenpairs(_blas.outer(self.W, self.J))[1])
         self.W, self.Uh = _blas.product(Uh, self.W), Uh if self.vectors else None
         del Uh
         self._count(len(self.W))
@@ -78,7 +79,7 @@ class Rows:
             self._correct(A, slice(None))
             return _blas.outer(self.W, self.J)
 
-        self._correct(A[np.ix_(changed, changed)], changed)
+        self._correct(A[changed].take(changed, axis=1), changed)
         _replace_rows(A, changed, _blas.product(self.W[changed].conj() * self.J, self.W.T).conj())
         return A
 
@@ -121,9 +122,9 @@ class Rows:
 def _replace_rows(A: Array, indices: Array, rows: Array) -> None:
     """Also replaces the columns, so that A stays exactly Hermitian. Rounding errors in A, divided by a small
     gap, would not be small."""
-    block = rows.take(indices, axis=1)
-    rows[:, indices] = (block + block.conj().T) / 2
-    A[:, indices], A[indices] = rows.conj().T, rows
+    columns = adjoint(rows)
+    columns[indices] = make_hermitian(columns[indices])
+    A[indices], A[:, indices] = rows, columns
 
 
 def _clusters(by_value: Array, reach: Array) -> list[Array]:

@@ -1,18 +1,16 @@
 """Small matrices by implicit Jacobi: the whole stack in compiled code."""
 
 from hypersvd._jacobi import pointwise
-from hypersvd._methods import Path, no_work
+from hypersvd._methods import Path
 from hypersvd._progress import Reporter
 from hypersvd._types import Array, Factors, Info, Want, allocate
-
-_NOTHING_YET = no_work(None)
 
 
 def solve(
     G: Array, J: Array, reduced: bool, path: Path, want: Want, report: Reporter
 ) -> tuple[Factors, list[int]]:
     """The ordered, thin factors of a stack, and the slices that they leave out for needing the reduction."""
-    U, s, Vinv, signs, _ = allocate(G, want, _NOTHING_YET)
+    U, s, Vinv, signs = allocate(G, want)
     across = path is Path.ACROSS_LANES
     left, sweeps, steps = pointwise.solve_stack(G, J, U, s, Vinv, signs, reduced, across, report)
     rounds = (s.shape[1] - 1) | 1

@@ -18,7 +18,7 @@ from hypersvd._types import Array, Factors, Info, Want
 RENEWALS_PER_CYCLE = 4
 LEAST_RENEWAL_INTERVAL = 16
 
-# While all hyperbolic angles are shallow, G cannot grow fast, and is measured only once in so many multi-steps.
+# While all hyperbolic angles are shallow, G cannot grow fast. It is then watched once in so many multi-steps.
 CALM_INTERVAL = 16
 
 # G is rescaled as soon as its off-diagonal part has this many times the squared norm of the last rescaling.
@@ -86,22 +86,22 @@ def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple
             raise _failure(f"did not converge in max_cycles={method.max_cycles}", method)
 
         multisteps, steps = multisteps + 1, steps + pivots
-        measure = steep or multisteps % CALM_INTERVAL == 0 or multisteps % sweep == 0 or multisteps == 1
-        big_steps = transform.transform(space, measure)
+        watch = steep or multisteps % CALM_INTERVAL == 0 or multisteps == 1 or multisteps % sweep == 0
+        big_steps = transform.transform(space, watch or report.listen is not None)
         transform.accumulate(space)
         if big_steps == 0 and method.stop == "small-steps" and _nothing_big_remains(iterate):
             return multisteps, steps
 
-        if measure:
-            off = transform.off_squared(space) / iterate.size
+        if report.listen:
+            fraction = nearing(multisteps / sweep, TYPICAL_CYCLES[method.stop])
+            report(fraction, multisteps / (n - 1), math.sqrt(iterate.off_squared()))
+        if watch:
+            off = iterate.off_squared()
             space.steered &= steep  # shallow rotations need no steering
             if (space.steered and multisteps % interval == 0) or not off <= RESCALE_AT_GROWTH:
                 iterate.renew()
                 if not iterate.log2_size() <= ceiling:
                     raise _failure("diverged: hyperbolic rotations have swamped the matrix", method)
-        if report.listen:
-            fraction = nearing(multisteps / sweep, TYPICAL_CYCLES[method.stop])
-            report(fraction, multisteps / (n - 1), math.sqrt(off))
 
 
 def _nothing_big_remains(iterate: Iterate) -> bool:

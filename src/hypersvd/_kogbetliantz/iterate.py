@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hypersvd import _blas
+from hypersvd._adjoint import adjoint
 from hypersvd._kogbetliantz import transform, weights
 from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._kogbetliantz.workspace import KEY_LINE, STRIP, Workspace
@@ -43,9 +44,8 @@ class Iterate:
         self.columns = aligned_zeros((size, parts, ld))
         permuted = G.T.take(self.order, axis=0).take(self.order, axis=1)
         self.columns[:n, :, :n] = permuted.view(np.float64).reshape(n, n, parts).swapaxes(1, 2)
-        self.gram = (
-            aligned_zeros(self.columns.shape) if method.weights == "gram" and J.min() < J.max() else None
-        )
+        needs_gram = method.weights == "gram" and 0 < self.positive < n
+        self.gram = aligned_zeros(self.columns.shape) if needs_gram else None
         self.off_squares = aligned_zeros((ld,))
         if method.weights == "virtual":
             self.keys = aligned_zeros((size, ld)).view(np.uint64)
@@ -96,6 +96,10 @@ class Iterate:
         """log2 of the norm of G's active part at the last renewal, in the units of the input."""
         return math.log2(self.size) / 2 - self.exponent - self.weight_exponent
 
+    def off_squared(self) -> float:
+        """The paper's off²(G) at the last multi-step that measured it, relative to `size`."""
+        return transform.off_squared(self.workspace) / self.size
+
     def weigh(self) -> bool:
         """Renews the weights. Returns whether some hyperbolic angle is steep, and steers from then on."""
         steep = weights.weigh(self.workspace)
@@ -145,14 +149,12 @@ class Iterate:
         U = Vinv = None
         if self.left is not None:
             U = np.empty((self.n, self.n), self.dtype)
-            U[self.order] = _normalised(self._from_strips(self.left), np.ones(self.n)).conj().T * _phases(
-                diagonal
-            )
+            Uh = _normalised(self._from_strips(self.left), np.ones(self.n))
+            U[self.order] = adjoint(Uh) * _phases(diagonal)
         if self.right is not None:
             Vinv = np.empty((self.n, self.n), self.dtype)
-            Vinv[:, self.order] = (
-                self.J[:, None] * _normalised(self._from_strips(self.right), self.J).conj() * self.J
-            )
+            Vh = _normalised(self._from_strips(self.right), self.J).conj()
+            Vinv[:, self.order] = self.J[:, None] * Vh * self.J
         return Factors(U, scale_in_place(s, -self.exponent), Vinv, self.J, info)
 
 

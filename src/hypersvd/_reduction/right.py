@@ -35,8 +35,11 @@ class Left(NamedTuple):
 def times_right(Z: Array, jlq: JLQ, rows: Array) -> Array:
     """Z @ T[rows]. T is completed to a square: first the rows that G needs, and then the others."""
     columns = jlq.columns()
-    out = np.zeros((len(Z), len(columns)), Z.dtype)
-    out[:, columns[rows]] = Z
+    if len(rows) == len(columns):  # NumPy gathers columns several times faster than it scatters them
+        out = Z.take(np.argsort(columns[rows]), axis=1)
+    else:
+        out = np.zeros((len(Z), len(columns)), Z.dtype)
+        out[:, columns[rows]] = Z
     jlq.undo(out)
     return out
 
