@@ -16,6 +16,8 @@ from setuptools.errors import CompileError, LinkError
 SETTINGS = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["tool"]["hypersvd"]
 FLAGS, KERNEL_FLAGS = SETTINGS["flags"], SETTINGS["kernel-flags"]
 WARNINGS = SETTINGS["warnings"] if os.environ.get("HYPERSVD_WERROR") == "1" else []
+# Cython writes comparisons in double parentheses, to which Clang objects.
+GENERATED_WARNINGS = ["-Wall", "-Werror", "-Wno-parentheses-equality"] if WARNINGS else []
 EXTRA = os.environ.get("HYPERSVD_CFLAGS", "").split()
 X86_SETS = {name: SETTINGS[name] for name in ("avx2", "avx512")}
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED") and platform.python_implementation() == "CPython"
@@ -56,7 +58,7 @@ class BuildKernels(build_ext):
         x86 = self.compiles("#ifdef __x86_64__\nint x86;\n#else\n#error Not x86: no AVX kernels.\n#endif")
         sets = {"baseline": [], **(X86_SETS if x86 else {})}
         for extension in self.extensions:
-            extension.extra_compile_args += [*FLAGS, "-O2", *openmp, *WARNINGS[:1], *WARNINGS[-1:], *EXTRA]
+            extension.extra_compile_args += [*FLAGS, "-O2", *openmp, *GENERATED_WARNINGS, *EXTRA]
             extension.extra_link_args += [*openmp, *EXTRA]
         native = next(extension for extension in self.extensions if extension.name == "hypersvd._native")
         native.define_macros += [("HSVD_X86_SETS", "1")] if x86 else []

@@ -126,7 +126,8 @@ class Iterate:
 
     def candidates(self) -> Array:
         """Whether each pair p < q needed a transformation at the last weighing."""
-        return np.triu(self.keys[: self.n, : self.n] != 0, 1)
+        result: Array = np.triu(self.keys[: self.n, : self.n] != 0, 1)
+        return result
 
     def deflate(self) -> bool:
         """Splits off each index that is in no candidate, by clearing its negligible row and column, and
