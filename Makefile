@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 COMPILED = setup.py pyproject.toml $(wildcard csrc/*) $(shell find src -name '*.pyx' -o -name '*.pxd')
-C_FILES = $(wildcard csrc/* ci/*.c)
+C_FILES = $(wildcard csrc/* ci/*.c bench/*.c)
 
 .PHONY: demo test lint format figures clean
 

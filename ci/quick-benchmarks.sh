@@ -10,3 +10,4 @@ make --silent figures FIGURES="--quick --output $work"
 .venv/bin/python bench/eigh_accuracy.py --order 8
 .venv/bin/python bench/threads.py --quick
 .venv/bin/python bench/out_of_core.py --gigabytes 0.04
+.venv/bin/python bench/roofline.py --quick
