@@ -72,6 +72,8 @@ INLINE void update_row(const hsvd_ldl *f, ptrdiff_t i, int count) {
     f->largest[i] =
         max_lanes(vmax(largest, only(less(lane_index(), splat((double)(i + LANES - first))), size)));
     f->diagonal[i] = row[toffset(i)];
+    if (COMPLEX) /* rounding leaves an imaginary part, which the search for a pivot would not see */
+        tset(row, i, (twofold){real(tsplat(row, i).hi.re), real(tsplat(row, i).lo.re)});
 }
 
 /* Subtracts the new columns' outer products from rows [first, last), and finds each row's largest entry. */

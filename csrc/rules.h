@@ -21,6 +21,17 @@ static inline double hsvd_orthogonality_tolerance(ptrdiff_t n) { return (sqrt((d
 /* Norms within a factor of 16, given their least and greatest square: scaling them could gain one digit. */
 static inline bool hsvd_balanced(double least, double greatest) { return greatest <= 256 * least; }
 
+/* Whether the k longest of n columns, given their squared norms, span over 14 decades. Jacobi works its way
+ * down through those a few at a time, so the reduction and its QR then cost less than they save. */
+static inline bool hsvd_deeply_graded(const double *squares, ptrdiff_t n, ptrdiff_t k) {
+    double greatest = 0;
+    for (ptrdiff_t j = 0; j < n; j++)
+        greatest = fmax(greatest, squares[j]);
+    for (ptrdiff_t j = 0; j < n; j++)
+        k -= squares[j] >= 0x1p-96 * greatest;
+    return k > 0;
+}
+
 /* Whether a converged row w of W = U* G yields a value and a vector at all. */
 static inline bool hsvd_usable(double norm, double j_square) {
     return norm >= HSVD_SHORTEST_ROW && fabs(j_square) > DBL_EPSILON * norm * norm;

@@ -5,8 +5,14 @@
 #include "kernels.h"
 #include "num.h"
 
-/* Gaussian matrices take 5 to 10 sweeps, and each 16 decades of column grading add about one. */
+/* Gaussian matrices take 5 to 10 sweeps, and graded ones can take one more for every few decades. */
 #define MOST_SWEEPS 40
+
+/* From this order on, those sweeps cost more than the way through Python and the reduction. */
+#define COSTLY_ORDER 40
+
+/* The least ratio of squared row norms, 9 decades, over which a warm start still saves sweeps. */
+#define WARM_RANGE 0x1p-60
 
 /* The noise of a row into which any other may have been mixed: above every square. */
 #define MIXED 0x1p1020
@@ -86,9 +92,9 @@ INLINE void orthogonalise(const sweeper *z, bool across) {
 }
 
 /* The squared norms of W's columns, and the first noise of its rows. QR keeps no row apart from the others.
- * Returns whether the rows of the first matrix are balanced. */
-INLINE bool survey(const hsvd_stack *b, const sweeper *z, double *columns, bool ungraded[LANES],
-                   bool across) {
+ * Returns the ratio of the least and the greatest squared row norm of the first matrix. */
+INLINE double survey(const hsvd_stack *b, const sweeper *z, double *columns, bool ungraded[LANES],
+                     bool across) {
     const ptrdiff_t size = cell_size(across);
     vec least[2] = {splat(INFINITY), splat(INFINITY)}, greatest[2] = {0};
     for (ptrdiff_t i = 0; i < z->rows; i++) {
@@ -107,7 +113,7 @@ INLINE bool survey(const hsvd_stack *b, const sweeper *z, double *columns, bool 
     for (int lane = 0; lane < size; lane++)
         ungraded[lane] = hsvd_balanced(least[0][lane], greatest[0][lane]) &&
                          hsvd_balanced(least[1][lane], greatest[1][lane]);
-    return hsvd_balanced(least[0][0], greatest[0][0]);
+    return least[0][0] / greatest[0][0];
 }
 
 /* Turns W and U* to the eigenvectors of W J W*, which leaves the sweeps little to do. It mixes all rows. */
@@ -184,9 +190,17 @@ INLINE void solve_group(const hsvd_stack *b, ptrdiff_t first, double *scratch, b
     if (b->m > b->n)
         orthogonalise(&z, across);
     bool ungraded[LANES];
-    const bool even_rows = survey(b, &z, columns, ungraded, across);
-    if (!across && (even_rows || b->m > b->n)) /* graded rows keep their digits only if they are kept apart */
-        warm_start(&z, columns + z.width * LANES + whole_vectors(4 * k));
+    const double row_ratio = survey(b, &z, columns, ungraded, across);
+    if (!across) {
+        /* Graded rows keep their digits only if they are kept apart, unless the columns carry the grading. */
+        const bool may_mix = b->m > b->n || hsvd_balanced(row_ratio, 1), large = k >= COSTLY_ORDER;
+        if (!b->reduced && large && ((!may_mix && b->n < 2 * b->m) || hsvd_deeply_graded(columns, b->n, k))) {
+            b->status[first] = HSVD_NEEDS_REDUCTION;
+            return;
+        }
+        if (may_mix || (b->reduced && large && row_ratio >= WARM_RANGE))
+            warm_start(&z, columns + z.width * LANES + whole_vectors(4 * k));
+    }
 
     vec sweeps = splat(0), rotations = splat(0);
     mask active = every_lane_if(true);

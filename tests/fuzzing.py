@@ -126,7 +126,7 @@ def one_case(seed):
     attempt = rng.choice(
         [try_hsvd, try_hsvd, try_hsvdvals, try_hsvd2x2, try_jurv, try_eigh, try_eigh_factored]
     )
-    largest = rng.choice([4, 10, 30, 220], p=[0.35, 0.4, 0.23, 0.02])
+    largest = rng.choice([4, 10, 30, 80, 220], p=[0.33, 0.38, 0.22, 0.05, 0.02])
     shape = (2, 2) if attempt is try_hsvd2x2 else tuple(rng.integers(0, largest + 1, 2))
     if rng.random() < 0.4:
         shape = (shape[0], shape[0])

@@ -61,6 +61,19 @@ def test_the_factor_and_the_eigenpairs_of_any_stack(shape, field):
     assert_eigenpairs(H, eigh(H))
 
 
+@pytest.mark.parametrize("n", [40, 200])
+@pytest.mark.parametrize("decades", [25, 140])
+def test_a_deeply_graded_slice_goes_through_a_qr(n, decades, field):
+    H, scales = hermitian((2, n, n), field=field), 10 ** np.random.default_rng(0).uniform(-decades, 0, n)
+    H[1] *= np.outer(scales, scales)
+    with np.errstate(all="raise"):
+        values, vectors = eigh(H)
+    assert_eigenpairs(H[0], (values[0], vectors[0]))
+    assert_eigenpairs(H[1], (values[1], vectors[1]))
+    assert relative_error(values[1], eigvalsh(H[1], method="kogbetliantz")) < 5e-14
+    assert relative_error(eigvalsh(H[1]), values[1]) < 5e-14
+
+
 @pytest.mark.parametrize("rank", [0, 1, 6])
 def test_a_singular_matrix_gets_exact_zeros(rank, field, method):
     X = np.round(3 * gaussian((10, rank), field=field)[0])
@@ -69,6 +82,20 @@ def test_a_singular_matrix_gets_exact_zeros(rank, field, method):
     assert_eigenpairs(H, result)
     assert np.count_nonzero(result.eigenvalues) == rank
     assert not indefinite_factor(H).G[:, rank:].any()
+
+
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("n", [4, 6, 12])
+def test_rounding_leaves_no_imaginary_part_on_the_diagonal(n):
+    """An imaginary block of odd order is singular. What remains of its last pivot is rounding error, which
+    dwarfs the faint row that is coupled to it."""
+    for seed in range(20):
+        A = gaussian((n, n), seed)[0]
+        scales = np.array([1e-100] + [1] * (n - 1))
+        H = 1j * (A - A.T) * np.outer(scales, scales)
+        result = eigh(H)
+        assert_eigenpairs(H, result)
+        assert abs(result.eigenvalues - np.linalg.eigvalsh(H)).max() <= 50 * EPS * abs(H).max()
 
 
 @pytest.mark.parametrize("exponent", [-1060, -1000, 1016])

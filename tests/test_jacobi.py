@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from oracle import EPS, assert_hsvd, exact_values, gaussian, graded, relative_error, signed, with_values
 
-from hypersvd import HSVDResult, NoHSVDError, _solve, _solve_matrix, hsvd, hsvdvals
+from hypersvd import HSVDResult, NoHSVDError, _methods, _solve, _solve_matrix, hsvd, hsvdvals
 from hypersvd._jacobi import products, tall
 from hypersvd._jacobi.eigenpairs import eigenpairs
 from hypersvd._methods import Path, choose_path
@@ -10,7 +10,7 @@ from hypersvd._methods import Path, choose_path
 
 @pytest.fixture(params=Path, ids=lambda path: path.name.lower())
 def path(request, monkeypatch):
-    for module in (_solve, _solve_matrix):
+    for module in (_solve, _methods):
         monkeypatch.setattr(module, "choose_path", lambda *_: request.param)
 
 
@@ -84,6 +84,27 @@ def test_large_graded_matrices_agree_with_kogbetliantz(rows, columns, field):
     assert result.info.method == "jacobi"
     assert_hsvd(G, J, result)
     assert relative_error(signed(result), signed(hsvdvals(G, J, method="kogbetliantz"))) < 2e-12
+
+
+@pytest.mark.parametrize("shape", [(40, 40), (120, 120), (119, 203), (203, 119), (260, 260)])
+@pytest.mark.parametrize(("rows", "columns"), [(0, 60), (0, 220), (60, 0), (110, 110)])
+def test_deep_grading_takes_few_sweeps(shape, rows, columns):
+    """Without the QR, 170 decades of columns at order 119 take Jacobi 75, and Kogbetliantz over 100 cycles."""
+    G, J = graded(shape, rows, columns)
+    result = hsvd(G, J)
+    assert result.info.method == "jacobi"
+    assert result.info.cycles <= 8
+    assert_hsvd(G, J, result)
+    assert relative_error(signed(result), signed(hsvdvals(G, J, method="kogbetliantz"))) < 1e-12
+
+
+def test_kogbetliantz_finishes_any_factor_that_jacobi_gives_up(monkeypatch):
+    monkeypatch.setattr(_solve_matrix, "_by_jacobi", lambda *_: None)
+    G, J = graded((119, 119), 0, 170)
+    result = hsvd(G, J)
+    assert result.info.method == "kogbetliantz"
+    assert result.info.cycles < 3
+    assert_hsvd(G, J, result)
 
 
 @pytest.mark.usefixtures("kernels", "no_reduction")

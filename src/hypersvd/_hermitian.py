@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hypersvd import _blas
 from hypersvd._inputs import check_hermitian, check_problem
 from hypersvd._methods import Method, resolve
 from hypersvd._progress import SILENT, ProgressOption, Reporter, reporter
-from hypersvd._reduction import bunch_parlett
+from hypersvd._reduction import bunch_parlett, upper
 from hypersvd._result import EighResult, IndefiniteFactor, deliver, deliver_values
 from hypersvd._solve import solve
 from hypersvd._types import Array, Factors, Problem, Want
@@ -122,8 +123,14 @@ def indefinite_factor(H: ArrayLike) -> IndefiniteFactor:
 def _solve_hermitian(H: ArrayLike, method: Method, want: Want, report: Reporter) -> tuple[Problem, Factors]:
     (matrices, stack, single), options = check_hermitian(H), resolve(method)
     G, J = bunch_parlett.factor(matrices, None, report.part(0, FACTOR_SHARE))
+    bases = upper.make_upper(G, J) if options is None else {}
     problem = Problem(G, J, stack, single, reduced=True)
-    return problem, solve(problem, options, want, report.part(FACTOR_SHARE, 1))
+    factors = solve(problem, options, want, report.part(FACTOR_SHARE, 1))
+    if factors.U is not None:
+        with np.errstate(all="ignore"):
+            for i, Q in bases.items():
+                factors.U[i] = _blas.product(Q, factors.U[i])
+    return problem, factors
 
 
 def _eigenvalues(factors: Factors) -> Array:

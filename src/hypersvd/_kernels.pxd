@@ -119,6 +119,7 @@ cdef extern from "kernels.h" nogil:
 
     double hsvd_orthogonality_tolerance(ptrdiff_t)
     c_bool hsvd_balanced(double, double)
+    c_bool hsvd_deeply_graded(const double *, ptrdiff_t, ptrdiff_t)
     c_bool hsvd_usable(double, double)
     double hsvd_ordinary_noise(ptrdiff_t, ptrdiff_t)
     c_bool hsvd_trustworthy(double, double, double, double, c_bool)

@@ -1,10 +1,12 @@
-"""Which method runs. `python bench/crossovers.py` measures each constant here."""
+"""Which method runs. `python bench/crossovers.py` measures the crossovers."""
 
 from enum import Enum, auto
 from typing import Literal
 
+import numpy as np
+
 from hypersvd._kogbetliantz.options import Kogbetliantz
-from hypersvd._types import Info
+from hypersvd._types import Array, Info
 
 Method = Literal["auto", "jacobi", "kogbetliantz"] | Kogbetliantz
 
@@ -16,6 +18,15 @@ ACROSS_COUNT = 4
 
 # Pointwise sweeps beat matrix products up to this size.
 POINTWISE_ENTRIES = 60_000
+
+# Grading is counted in the bands of so many bits that hold a value. Each costs Jacobi a pass, or a sweep or two.
+BAND_BITS = 10
+
+# From so many bands on, a QR of a reduced factor saves more than it costs: before sweeps, and before passes.
+SWEEPS_QR_BANDS, PASSES_QR_BANDS = 4, 7
+
+# After that QR, about six sweeps do for any grading. They beat the passes at up to so many rows a band.
+ROWS_PER_BAND = 32
 
 
 class Path(Enum):
@@ -51,3 +62,20 @@ def choose_path(count: int, m: int, n: int) -> Path:
     if count >= ACROSS_COUNT and entries <= ACROSS_ENTRIES:
         return Path.ACROSS_LANES
     return Path.ALONG_ROWS if entries <= POINTWISE_ENTRIES else Path.PRODUCTS
+
+
+def count_bands(sizes: Array) -> int:
+    """How deeply some positive numbers are graded."""
+    exponents = np.frexp(sizes)[1].tolist()
+    top = max(exponents)
+    return len({(top - exponent) // BAND_BITS for exponent in exponents})
+
+
+def qr_pays(n: int, bands: int) -> bool:
+    """For a reduced factor of order n, with its columns in so many bands."""
+    return bands >= (PASSES_QR_BANDS if choose_path(1, n, n) is Path.PRODUCTS else SWEEPS_QR_BANDS)
+
+
+def sweeps_pay(n: int, bands: int) -> bool:
+    """After that QR, at a size that would take passes."""
+    return qr_pays(n, bands) and n <= ROWS_PER_BAND * bands

@@ -10,6 +10,7 @@ from hypersvd._kernels cimport (
     HSVD_SHORTEST_ROW,
     hsvd_arrange,
     hsvd_balanced,
+    hsvd_deeply_graded,
     hsvd_ordinary_noise,
     hsvd_orthogonality_tolerance,
     hsvd_trustworthy,
@@ -47,6 +48,10 @@ def orthogonality_tolerance(ptrdiff_t n):
 
 def balanced(squares):
     return hsvd_balanced(squares.min(), squares.max())
+
+
+def deeply_graded(squares, ptrdiff_t k):
+    return hsvd_deeply_graded(doubles(squares), len(squares), k)
 
 
 def usable(norms, j_squares):

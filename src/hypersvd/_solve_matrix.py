@@ -9,7 +9,7 @@ from hypersvd._errors import ConvergenceError, no_hsvd
 from hypersvd._jacobi import large, small
 from hypersvd._kogbetliantz import algorithm
 from hypersvd._kogbetliantz.options import Kogbetliantz
-from hypersvd._methods import Path, choose_path, no_work
+from hypersvd._methods import Path, choose_path, count_bands, no_work, qr_pays
 from hypersvd._progress import Reporter
 from hypersvd._reduction.square import Reduced
 from hypersvd._scaling import scale_in_place
@@ -33,11 +33,11 @@ def solve_by_reduction(
     """The ordered factors of any G. `method` None is Jacobi."""
     share = JACOBI_SHARE if method is None else KOGBETLIANTZ_SHARE
     with nullcontext() if method is None else serial_blas():
-        reduced = Reduced(G, J, want, upper=method is not None, report=report.part(0, share))
+        reduced = Reduced(G, J, want, report.part(0, share))
         if reduced.isotropic and want >= Want.THIN:
             raise no_hsvd()
         if method is None or method.precondition or (reduced.rank, reduced.rank) != G.shape:
-            factors = _iterate(reduced.R, reduced.signs, method, min(want, Want.THIN), report.part(share, 1))
+            factors = _iterate(reduced, method, min(want, Want.THIN), report.part(share, 1))
             return _expand(reduced, factors, J, want)
 
         del reduced  # it has only served to show that G is nonsingular
@@ -51,23 +51,29 @@ def _in_order(factors: Factors, order: Array) -> Factors:
     return Factors(U, factors.s[order], Vinv, factors.signs[order], factors.info)
 
 
-def _iterate(R: Array, J: Array, method: Kogbetliantz | None, want: Want, report: Reporter) -> Factors:
-    """The HSVD of a triangular factor. Jacobi works with squares, so values more than 270 decades apart are
+def _iterate(reduced: Reduced, method: Kogbetliantz | None, want: Want, report: Reporter) -> Factors:
+    """The HSVD of the triangular factor. Jacobi works with squares, so values more than 270 decades apart are
     beyond it. Kogbetliantz takes those."""
-    if len(R) == 0:
-        return Factors(R, np.empty(0), R, J, no_work(method))
+    if reduced.rank == 0:
+        return Factors(reduced.R, np.empty(0), reduced.R, reduced.signs, no_work(method))
     if method is None:
-        path = choose_path(1, *R.shape)
-        if path is Path.PRODUCTS:
-            factors = large.solve(R, J, True, want, report)
-        else:
-            (U, s, Vinv, signs, info), left = small.solve(R[None], J[None], True, path, want, report)
-            first = (None if U is None else U[0], s[0], None if Vinv is None else Vinv[0])
-            factors = None if left else Factors(*first, signs[0].astype(float), info)
-        if factors is not None and factors.signs.sum() == J.sum():
+        factors = _by_jacobi(reduced, want, report)
+        if factors is not None and factors.signs.sum() == reduced.signs.sum():
             return factors
     with serial_blas():
-        return algorithm.solve(R, J, method or Kogbetliantz(), want, report)
+        reduced.make_upper()
+        return algorithm.solve(reduced.R, reduced.signs, method or Kogbetliantz(), want, report)
+
+
+def _by_jacobi(reduced: Reduced, want: Want, report: Reporter) -> Factors | None:
+    if qr_pays(reduced.rank, count_bands(abs(reduced.R.diagonal()))):
+        reduced.make_upper()
+    R, J, path = reduced.R, reduced.signs, choose_path(1, *reduced.R.shape)
+    if path is Path.PRODUCTS:
+        return large.solve(R, J, True, want, report)
+    (U, s, Vinv, signs, info), left = small.solve(R[None], J[None], True, path, want, report)
+    first = (None if U is None else U[0], s[0], None if Vinv is None else Vinv[0])
+    return None if left else Factors(*first, signs[0].astype(float), info)
 
 
 def _order_of(s: Array, signs: Array, J: Array) -> Array:

@@ -195,9 +195,10 @@ def jurv(G: ArrayLike, J: ArrayLike | None = None) -> JURVResult:
     U, R, Vinv, kept = np.empty((m, 0), dtype), np.empty((0, 0), dtype), np.empty((0, n), dtype), np.empty(0)
     if matrices.size:
         with np.errstate(all="ignore"):
-            reduced = Reduced(matrices[0], signs[0], Want.THIN, True, SILENT)
+            reduced = Reduced(matrices[0], signs[0], Want.THIN, SILENT)
             if reduced.isotropic:
                 raise no_hsvd()
+            reduced.make_upper()
             identity = np.eye(reduced.rank, dtype=dtype)
             U = reduced.left_vectors(identity)[:, : reduced.rank]
             Vinv = reduced.right_vectors(identity, reduced.spare(0), np.arange(reduced.rank))

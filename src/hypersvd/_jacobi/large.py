@@ -8,9 +8,13 @@ from hypersvd import _blas, _rules
 from hypersvd._adjoint import adjoint
 from hypersvd._jacobi import tall
 from hypersvd._jacobi.products import Rows
+from hypersvd._methods import count_bands, sweeps_pay
 from hypersvd._progress import Reporter
 from hypersvd._scaling import exponent_of, row_squares, scale_in_place, scaled
 from hypersvd._types import Array, Factors, Want
+
+# From this ratio of the sides on, the QR is most of the work, and grading adds little.
+VERY_TALL = 4
 
 
 def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Factors | None:
@@ -26,6 +30,8 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
         return None
     if not reduced and m <= n and not _rules.balanced(by_row):
         return None  # graded rows, which the vetting below would reject after all the work
+    if not reduced and m < VERY_TALL * n and _rules.deeply_graded(columns, min(m, n)):
+        return None
 
     Q = None
     if m > n:
@@ -33,9 +39,11 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
         W = np.ascontiguousarray(W)
     ungraded = _rules.balanced(columns) and _rules.balanced(row_squares(W))
     decades = math.log10(columns.max()) / 2 - math.log10(max(columns.min(), _rules.SHORTEST_ROW**2)) / 2
+    by_sweeps = reduced and sweeps_pay(n, count_bands(np.sqrt(columns))) and not np.tril(W, -1).any()
     rows = Rows(W, J, vectors=want >= Want.LEFT)
     del W
-    if not rows.converge(decades, report) or not _rules.usable(rows.norms, rows.diagonal):
+    converged = rows.sweep_until_done(report) if by_sweeps else rows.converge(decades, report)
+    if not converged or not _rules.usable(rows.norms, rows.diagonal):
         return None
 
     s = np.sqrt(abs(rows.diagonal))

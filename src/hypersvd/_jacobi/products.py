@@ -19,7 +19,7 @@ from hypersvd._types import Array, Info
 SPARE_PASSES = 10
 DECADES_PER_PASS = 3
 
-MOST_SWEEPS = 30
+TYPICAL_SWEEPS, MOST_SWEEPS = 6, 30
 
 # Up to this fraction of the rows, it pays to gather those that need work and leave the rest alone.
 MOST_ROWS_APART = 0.8
@@ -59,7 +59,21 @@ class Rows:
                 return True
             A = self._pass(A, active, _clusters(by_value, reach))
             self._count(len(active))
-        return self._sweep_until_done(report)
+        return self.sweep_until_done(report)
+
+    def sweep_until_done(self, report: Reporter) -> bool:
+        """Pointwise sweeps, each as slow as several passes. They finish whatever the passes leave, and few are
+        needed where the rows of a triangular G fall steeply."""
+        if self.vectors and self.Uh is None:
+            self.Uh = np.eye(len(self.W), dtype=self.W.dtype)
+        for _ in range(MOST_SWEEPS):
+            rotations = pointwise.sweep(self.W, self.Uh, self.J)
+            if rotations == 0:
+                self._measure(_blas.outer(self.W, self.J))
+                return True
+            self.passes, self.steps = self.passes + 1, self.steps + rotations
+            report(nearing(self.passes, TYPICAL_SWEEPS), self.passes)
+        return False
 
     def info(self) -> Info:
         return Info("jacobi", float(self.passes), self.passes, self.steps)
@@ -106,17 +120,6 @@ class Rows:
         for X in (self.W, self.Uh):
             if X is not None and D is not None:
                 X[rows] += _blas.product(D, X[rows])
-
-    def _sweep_until_done(self, report: Reporter) -> bool:
-        """The fallback. Pointwise sweeps are far slower, but nothing is known on which they fail."""
-        for _ in range(MOST_SWEEPS):
-            rotations = pointwise.sweep(self.W, self.Uh, self.J)
-            if rotations == 0:
-                self._measure(_blas.outer(self.W, self.J))
-                return True
-            self.passes, self.steps = self.passes + 1, self.steps + rotations
-            report(1, self.passes)
-        return False
 
 
 def _replace_rows(A: Array, indices: Array, rows: Array) -> None:

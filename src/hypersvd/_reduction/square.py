@@ -30,8 +30,8 @@ class Reduced:
     If `isotropic`, G has no HSVD. G J G* is then still U R diag(signs) R* U*, but Vinv means nothing.
     """
 
-    def __init__(self, G: Array, J: Array, want: Want, upper: bool, report: Reporter) -> None:
-        """With `upper` false, R is lower triangular if that saves a QR."""
+    def __init__(self, G: Array, J: Array, want: Want, report: Reporter) -> None:
+        """R starts lower triangular, if that saves a QR."""
         self.m, self.n = m, n = G.shape
         self.exponent = NORM_EXPONENT - exponent_of(G) - math.ceil(math.log2(2 * max(m, n)) / 2)
         tolerance = NOISE_ROUNDINGS * math.sqrt(min(m, n)) * EPSILON
@@ -56,9 +56,15 @@ class Reduced:
         self.R = left.L[self.rows]
         self.left = left._replace(L=np.empty(0))
         self.Q: Array | None = None
+        self.left_count = m if want == Want.FULL else min(m, n)
         diagonal = self.R.diagonal().real
-        if upper or rank < m or diagonal.min() < WIDEST_SPAN * diagonal.max():
-            self.Q, self.R = _graded_qr(self.R, m if want == Want.FULL else min(m, n))
+        if rank < m or diagonal.min() < WIDEST_SPAN * diagonal.max():
+            self.make_upper()
+
+    def make_upper(self) -> None:
+        """Makes R upper triangular. Its rows are then graded as its columns are."""
+        if self.Q is None:
+            self.Q, self.R = _graded_qr(self.R, self.left_count)
 
     def left_vectors(self, U: Array) -> Array:
         """G's left vectors from those of R, followed by those for the zero values."""
