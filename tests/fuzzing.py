@@ -30,8 +30,14 @@ def entries(rng, shape, kind):
     if kind == "low rank":
         rank = rng.integers(0, min(shape) + 1)
         return A[:, :rank] @ rng.standard_normal((rank, shape[1])) + A * 10 ** rng.uniform(-20, -8)
-    rows, columns = rng.choice([0, 3, 20, 150], 2)
-    return A * 10 ** rng.uniform(-rows, rows, (shape[0], 1)) * 10 ** rng.uniform(-columns, columns, shape[1])
+    return A * scales(rng, shape[0])[:, None] * scales(rng, shape[1])
+
+
+def scales(rng, n):
+    """Spread evenly, or with a flat block at the bottom, the top or both."""
+    decades = rng.choice([0, 3, 20, 150])
+    low, high = rng.choice([-1, -1, 0]), rng.choice([1, 1, 0.5])
+    return 10 ** (decades * rng.uniform(-1, 1, n).clip(low, high))
 
 
 def matrix(rng, shape):

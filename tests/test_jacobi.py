@@ -89,7 +89,7 @@ def test_large_graded_matrices_agree_with_kogbetliantz(rows, columns, field):
 @pytest.mark.parametrize("shape", [(40, 40), (120, 120), (119, 203), (203, 119), (260, 260)])
 @pytest.mark.parametrize(("rows", "columns"), [(0, 60), (0, 220), (60, 0), (110, 110)])
 def test_deep_grading_takes_few_sweeps(shape, rows, columns):
-    """Without the QR, 170 decades of columns at order 119 take Jacobi 75, and Kogbetliantz over 100 cycles."""
+    """Without the QR, columns over 170 decades at order 119 take more than 70."""
     G, J = graded(shape, rows, columns)
     result = hsvd(G, J)
     assert result.info.method == "jacobi"

@@ -75,6 +75,17 @@ def test_blocks_600_decades_apart_are_each_steered(precondition):
     assert relative_error(values, [*exact * 2.0**990, *exact * 2.0**-990]) < 1e-12
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_heavy_rows_do_not_mislead_the_weights_of_a_light_block(seed, field):
+    """The heavy rows' entries in the light columns are negligible, and yet as large as the block's own."""
+    G, J = gaussian((70, 70), seed, field)
+    G[:, :40] *= np.logspace(140, 40, 40)
+    result = hsvd(G, J, method="kogbetliantz")
+    assert result.info.cycles < 6
+    assert_hsvd(G, J, result)
+    assert relative_error(signed(result), signed(hsvd(G, J))) < 1e-11
+
+
 def test_preconditioning_saves_the_digits_of_graded_rows():
     G, J = graded((10, 10), 40, 0)
     assert relative_error(signed(hsvd(G, J, method="kogbetliantz")), exact_values(G, J, 130)) < 1e-13

@@ -19,7 +19,7 @@ ACROSS_COUNT = 4
 # Pointwise sweeps beat matrix products up to this size.
 POINTWISE_ENTRIES = 60_000
 
-# Grading is counted in the bands of so many bits that hold a value. Each costs Jacobi a pass, or a sweep or two.
+# Grading is counted in bands of so many bits. Each that holds a value costs Jacobi a pass, or a sweep or two.
 BAND_BITS = 10
 
 # From so many bands on, a QR of a reduced factor saves more than it costs: before sweeps, and before passes.

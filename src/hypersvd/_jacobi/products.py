@@ -62,7 +62,7 @@ class Rows:
         return self.sweep_until_done(report)
 
     def sweep_until_done(self, report: Reporter) -> bool:
-        """Pointwise sweeps, each as slow as several passes. They finish whatever the passes leave, and few are
+        """Pointwise sweeps, each as slow as several passes. They finish what the passes leave, and few are
         needed where the rows of a triangular G fall steeply."""
         if self.vectors and self.Uh is None:
             self.Uh = np.eye(len(self.W), dtype=self.W.dtype)

@@ -73,6 +73,10 @@ def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple
         steep = iterate.weigh()
         if multisteps % sweep == 0:
             if off > STALLED * off_a_sweep_ago:
+                # What is negligible beside a heavy row's diagonal still counts in the light columns' weights.
+                if not space.strict and iterate.deflate():
+                    off, off_a_sweep_ago = iterate.off_squared(), math.inf
+                    continue
                 iterate.favour_waiting_pivots(off)
             off_a_sweep_ago = off
         pivots = choose()

@@ -131,15 +131,17 @@ class Iterate:
 
     def deflate(self) -> bool:
         """Splits off each index that is in no candidate, by clearing its negligible row and column, and
-        scales the weights for what remains. Returns whether there was any."""
+        scales the weights for what remains. Returns whether there was any, and some remain."""
         candidates = self.candidates()
         done = np.flatnonzero(self.active[: self.n] & ~candidates.any(axis=0) & ~candidates.any(axis=1))
+        if len(done) == 0 or not candidates.any():
+            return False
         diagonal = self.columns[done, :, done]
         self.columns[done], self.columns[:, :, done] = 0, 0
         self.columns[done, :, done] = diagonal
         self.active[done] = False
         self.renew()
-        return len(done) > 0
+        return True
 
     def factors(self, info: Info) -> Factors:
         """The last line of Algorithm 5.2. It ends the run. Phases left on the diagonal go to U."""
