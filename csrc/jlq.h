@@ -42,7 +42,7 @@ enum { HSVD_AS_GIVEN, HSVD_WITH_UNIT_ROWS };
 typedef struct {
     ptrdiff_t m, n, height, ld;
     double tolerance;    /* the relative uncertainty of an entry */
-    double *strips;      /* LANES rows a strip, column after column; each row is scaled by itself */
+    double *strips;      /* LANES rows a strip, with its columns as in `live`; each row has its own scale */
     double *multipliers; /* by strip, sign and pending step */
     double *pivot_rows;  /* one a step, and one more for the candidate: `ld` real parts, then imaginary */
     double *unit_row;    /* the candidate, scaled to about length 1 */

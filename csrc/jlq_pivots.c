@@ -46,7 +46,7 @@ static bool jlq_examine(hsvd_jlq *q, ptrdiff_t place) {
     const ptrdiff_t ld = q->ld, width = whole_vectors(q->n);
     double *x = pivot_row(q, q->rank);
     for (ptrdiff_t i = q->low; i < q->high; i++)
-        nstore_lane(x + q->live[i], ld, at_place(strip_of(q, place), q->live[i], place), 0);
+        nstore_lane(x + q->live[i], ld, at_place(strip_of(q, place), i, place), 0);
 
     num f[2][HSVD_PANEL];
     for (int side = PLUS; side <= MINUS; side++)
@@ -113,7 +113,7 @@ static void jlq_find_rival(hsvd_jlq *q) {
 static void remove_candidate(hsvd_jlq *q) {
     const ptrdiff_t from = q->done++, to = q->candidate.row;
     for (ptrdiff_t i = q->low; i < q->high; i++)
-        set_at_place(strip_of(q, to), q->live[i], to, at_place(strip_of(q, from), q->live[i], from));
+        set_at_place(strip_of(q, to), i, to, at_place(strip_of(q, from), i, from));
     for (int side = PLUS; side <= MINUS; side++)
         for (ptrdiff_t k = 0; k < q->pending; k++)
             set_at_place(multipliers_of(q, to, side), k, to,
@@ -123,9 +123,9 @@ static void remove_candidate(hsvd_jlq *q) {
     q->subtracted[to] = q->subtracted[from], q->squares[from] = 0;
 }
 
-/* Takes the column of the candidate's largest entry on one side out of the live ones, and returns it.
- * `rest` becomes the squared length of the other entries on that side. */
-static int32_t remove_pivot_column(hsvd_jlq *q, int side, double *rest) {
+/* Takes the column of the candidate's largest entry on one side out of the live ones, and returns where
+ * it then lies. `rest` becomes the squared length of the other entries on that side. */
+static ptrdiff_t remove_pivot_column(hsvd_jlq *q, int side, double *rest) {
     ptrdiff_t best = first_live(q, side);
     double largest = 0;
     for (ptrdiff_t i = best; i < last_live(q, side); i++) {
@@ -135,12 +135,14 @@ static int32_t remove_pivot_column(hsvd_jlq *q, int side, double *rest) {
             largest = size, best = i;
     }
     const int32_t p = q->live[best];
-    const ptrdiff_t end = side == PLUS ? q->low++ : --q->high, toward = side == PLUS ? -1 : 1;
-    for (; best != end; best += toward) /* the list stays in order, so that memory is read in order */
-        q->live[best] = q->live[best + toward];
-    q->live[end] = p;
-    q->sign[p] = 0;
-    return p;
+    const ptrdiff_t end = side == PLUS ? q->low++ : --q->high;
+    q->live[best] = q->live[end], q->live[end] = p, q->sign[p] = 0;
+    for (ptrdiff_t first = q->done / LANES * LANES; first < q->m; first += LANES) {
+        double *strip = strip_of(q, first);
+        const num column = packed_load(strip, best);
+        packed_store(strip, best, packed_load(strip, end)), packed_store(strip, end, column);
+    }
+    return end;
 }
 
 /* After the products: a step with the candidate as its 1×1 pivot. */
@@ -151,14 +153,14 @@ static void jlq_eliminate(hsvd_jlq *q) {
     const double tanh2 = c->squares[!dominant] / c->squares[dominant],
                  sech = sqrt(c->own / c->squares[dominant]);
     double rest = 0;
-    const int32_t p = remove_pivot_column(q, dominant, &rest);
+    const ptrdiff_t at = remove_pivot_column(q, dominant, &rest), p = q->live[at];
     const double inherited = fmin(q->subtracted[c->row] / q->unit[c->row], 1 / DBL_EPSILON);
     const double carried[2] = {sqrt(rest) + inherited, sqrt(c->squares[!dominant]) + inherited};
     const polar pivot = polar_form(nsplat(q->unit_row + p, q->ld));
     double *column = q->lower + q->rank * q->m * PARTS;
 
     for (ptrdiff_t first = q->done / LANES * LANES; first < q->m; first += LANES) {
-        num head = packed_load(strip_of(q, first), p);
+        num head = packed_load(strip_of(q, first), at);
         for (ptrdiff_t k = 0; k < q->pending; k++)
             head = nmadd(nneg(packed_load(multipliers_of(q, first, dominant), k)),
                          nsplat(pivot_row(q, q->flushed + k) + p, q->ld), head);
@@ -252,7 +254,7 @@ static void jlq_rotate(hsvd_jlq *q, ptrdiff_t other, double other_j_square) {
     const num scaled[4] = {nscale(splat(of_x), plain[0]), nscale(splat(of_y), plain[1]),
                            nscale(splat(of_x), plain[2]), nscale(splat(of_y), plain[3])};
     for (ptrdiff_t i = q->low; i < q->high; i++) {
-        ptrdiff_t offset = (ptrdiff_t)q->live[i] * PARTS * LANES;
+        ptrdiff_t offset = i * PARTS * LANES;
         mix(strip_of(q, x) + offset + x % LANES, strip_of(q, y) + offset + y % LANES, LANES, scaled);
     }
     for (int side = PLUS; side <= MINUS; side++)

@@ -27,15 +27,14 @@ INLINE mask occupied(const hsvd_jlq *q, ptrdiff_t first) {
     return at_most(splat((double)(q->done - first)), lane_index());
 }
 
-/* The rows first, first + 1, ... of a matrix in NumPy's layout as a strip. Unless `columns` is
- * NULL, it lists the strip's columns. */
+/* The rows first, first + 1, ... of a matrix in NumPy's layout as a strip, in the order of `columns`. */
 INLINE void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns,
                        ptrdiff_t first, double *strip) {
     for (ptrdiff_t j = 0; j < n; j++) {
         num z = zero();
         unrolled_for (int lane = 0; lane < LANES; lane++)
             if (first + lane < rows)
-                nload_lane(&z, lane, matrix + ((first + lane) * n + (columns ? columns[j] : j)) * PARTS, 1);
+                nload_lane(&z, lane, matrix + ((first + lane) * n + columns[j]) * PARTS, 1);
         packed_store(strip, j, z);
     }
 }
@@ -49,10 +48,10 @@ INLINE void apply_pending(const hsvd_jlq *q, ptrdiff_t first, int side, ptrdiff_
     for (ptrdiff_t k = 0; k < pending; k++)
         f[k] = nneg(packed_load(multipliers_of(q, first, side), k));
     for (ptrdiff_t i = first_live(q, side); i < last; i++) {
-        num y = packed_load(strip, live[i]);
+        num y = packed_load(strip, i);
         unrolled_for (ptrdiff_t k = 0; k < pending; k++)
             y = nmadd(f[k], nsplat(x + k * PARTS * ld + live[i], ld), y);
-        packed_store(strip, live[i], y);
+        packed_store(strip, i, y);
     }
 }
 
@@ -63,7 +62,7 @@ static vec measure_rows(const hsvd_jlq *q, ptrdiff_t first) {
     for (int side = PLUS; side <= MINUS; side++) {
         vec sum = splat(0);
         for (ptrdiff_t i = first_live(q, side); i < last_live(q, side); i++) {
-            num y = packed_load(strip, q->live[i]);
+            num y = packed_load(strip, i);
             largest = vmax(largest, largest_part(y));
             sum = add_abs2(sum, nscale(splat(1 / ROW_SIZE), y));
         }
@@ -105,7 +104,7 @@ static mask noise_rows(const hsvd_jlq *q, ptrdiff_t first) {
     vec excess = splat(0);
     for (ptrdiff_t i = q->low; i < q->high && any(suspect); i++) {
         int32_t j = q->live[i];
-        excess = add_abs2(excess, ndiv(packed_load(strip_of(q, first), j),
+        excess = add_abs2(excess, ndiv(packed_load(strip_of(q, first), i),
                                        entry_noise(u, splat(q->sizes[HSVD_AS_GIVEN][j]))));
         suspect &= at_most(excess, splat(1));
     }
@@ -115,8 +114,7 @@ static mask noise_rows(const hsvd_jlq *q, ptrdiff_t first) {
 static void rescale_rows(const hsvd_jlq *q, ptrdiff_t first, vec shift, mask keep) {
     double *strip = strip_of(q, first);
     for (ptrdiff_t i = q->low; i < q->high; i++)
-        packed_store(strip, q->live[i],
-                     nchoose(keep, nscale_by(packed_load(strip, q->live[i]), shift), zero()));
+        packed_store(strip, i, nchoose(keep, nscale_by(packed_load(strip, i), shift), zero()));
     store(q->unit + first, scale_by(load(q->unit + first), -shift));
     measure_rows(q, first);
 }
@@ -147,8 +145,9 @@ static void jlq_refresh(const hsvd_jlq *q, ptrdiff_t first) {
 }
 
 static void grow_column_sizes(hsvd_jlq *q, ptrdiff_t first, int measure) {
-    for (ptrdiff_t j = 0; j < q->n; j++) {
-        double size = max_lanes(largest_part(packed_load(strip_of(q, first), j)));
+    for (ptrdiff_t i = 0; i < q->n; i++) {
+        const int32_t j = q->live[i];
+        double size = max_lanes(largest_part(packed_load(strip_of(q, first), i)));
         if (size > q->sizes[measure][j])
             q->sizes[measure][j] = size;
         if (size > q->largest_size[measure])
@@ -158,7 +157,7 @@ static void grow_column_sizes(hsvd_jlq *q, ptrdiff_t first, int measure) {
 
 /* Takes in one strip of g, whose row norms are below ROW_SIZE. Strips share the sizes, so this is serial. */
 static void jlq_load(hsvd_jlq *q, const double *g, ptrdiff_t first) {
-    pack_strip(g, q->m, q->n, NULL, first, strip_of(q, first));
+    pack_strip(g, q->m, q->n, q->live, first, strip_of(q, first));
     grow_column_sizes(q, first, HSVD_AS_GIVEN);
     store(q->unit + first, splat(ROW_SIZE));
     store(q->input_norm + first, splat(0));
@@ -179,10 +178,9 @@ static void jlq_products(const hsvd_jlq *q, ptrdiff_t first) {
             num sum[4] = {0};
             for (; i + 4 <= last; i += 4)
                 unrolled_for (int k = 0; k < 4; k++)
-                    sum[k] =
-                        nmadd(packed_load(strip, live[i + k]), nconj(nsplat(x + live[i + k], ld)), sum[k]);
+                    sum[k] = nmadd(packed_load(strip, i + k), nconj(nsplat(x + live[i + k], ld)), sum[k]);
             for (; i < last; i++)
-                sum[0] = nmadd(packed_load(strip, live[i]), nconj(nsplat(x + live[i], ld)), sum[0]);
+                sum[0] = nmadd(packed_load(strip, i), nconj(nsplat(x + live[i], ld)), sum[0]);
             total = nadd(total, nadd(nadd(sum[0], sum[1]), nadd(sum[2], sum[3])));
         }
         for (ptrdiff_t k = 0; k < q->pending; k++)

@@ -34,6 +34,7 @@ cdef class JLQ:
     cdef const hsvd_kernels *k
     cdef hsvd_jlq q
     cdef int parts
+    cdef bint backwards
     cdef list keep
     cdef object pivot_of, rotated, rotation, lower
 
@@ -90,16 +91,22 @@ cdef class JLQ:
     cdef double remaining(self) noexcept nogil:
         return <double>(self.q.m - self.q.done) * (self.q.high - self.q.low) * self.parts
 
+    cdef void on_strips(self, strip_kernel kernel, ptrdiff_t first, ptrdiff_t last) noexcept nogil:
+        cdef ptrdiff_t i
+        for i in range(last - first):
+            kernel(&self.q, (last - 1 - i if self.backwards else first + i) * self.k.lanes)
+
     cdef void on_live_strips(self, strip_kernel kernel) noexcept nogil:
-        cdef ptrdiff_t strip, lanes = self.k.lanes
-        cdef ptrdiff_t first = self.q.done // lanes, last = self.q.height // lanes
+        """Each pass starts where the last one ended, with the strips that are still in the cache."""
+        cdef ptrdiff_t task, first = self.q.done // self.k.lanes, last = self.q.height // self.k.lanes
+        cdef ptrdiff_t count = last - first
         cdef int threads = team_for(self.remaining() * WORK_OF_ENTRY)
+        self.backwards = not self.backwards
         if threads == 1:
-            for strip in range(first, last):
-                kernel(&self.q, strip * lanes)
+            self.on_strips(kernel, first, last)
         else:
-            for strip in prange(first, last, num_threads=threads, schedule="static"):
-                kernel(&self.q, strip * lanes)
+            for task in prange(threads, num_threads=threads, schedule="static"):
+                self.on_strips(kernel, first + count * task // threads, first + count * (task + 1) // threads)
 
     cdef void refresh(self) noexcept nogil:
         self.on_live_strips(self.k.jlq_refresh)
