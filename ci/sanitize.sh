@@ -21,5 +21,5 @@ if [ $# -gt 0 ]; then
 else
     "$python" -m pytest --capture=sys tests/test_{blas,two_by_two,ordering,reduction,jacobi,hermitian,properties}.py \
         -k "fuzzed or hypot or pattern or odd_even or weight or jurv or isotropic or TestWide or directly or awkward \
-            or eigensolver or any_stack or singular or adjoint or triangle or tiles or chain or full_sort or 14_digits"
+            or eigensolver or tridiagonal or any_stack or singular or adjoint or triangle or tiles or chain or full_sort or 14_digits"
 fi

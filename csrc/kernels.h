@@ -88,6 +88,11 @@ typedef struct {
     void (*tridiagonal_step)(double *work, ptrdiff_t n, ptrdiff_t k);
     void (*tridiagonal_store)(double *out, ptrdiff_t n, double *work);
 
+    /* twisted.c */
+    void (*tridiagonal_values)(double *d, double *e, ptrdiff_t n);
+    void (*tridiagonal_vectors)(const double *d, const double *e, ptrdiff_t n, const double *values,
+                                double *z, ptrdiff_t ld, double *scratch);
+
     /* small.c */
     ptrdiff_t (*small_scratch)(const hsvd_stack *);
     void (*small_group)(const hsvd_stack *, ptrdiff_t first, double *scratch);

@@ -14,6 +14,7 @@
 #include "jlq_undo.c"
 #include "sweeps.c"
 #include "tridiagonal.c"
+#include "twisted.c"
 #include "small.c"
 #include "coupling.c"
 #include "bunch_parlett.c"
@@ -57,6 +58,8 @@ const hsvd_kernels TABLE = {
     .tridiagonal_load = tridiagonal_load,
     .tridiagonal_step = tridiagonal_step,
     .tridiagonal_store = tridiagonal_store,
+    .tridiagonal_values = tridiagonal_values,
+    .tridiagonal_vectors = tridiagonal_vectors,
     .small_scratch = small_scratch,
     .small_group = small_group,
     .find_couplings = find_couplings,

@@ -182,6 +182,20 @@ static bool ql_iteration(double *d, double *e, ptrdiff_t low, ptrdiff_t high, pa
     return true;
 }
 
+static void ql(double *d, double *e, ptrdiff_t n, passengers x) {
+    for (ptrdiff_t low = 0; low < n; low++)
+        for (int iteration = 0; iteration < MOST_QL_ITERATIONS; iteration++) {
+            ptrdiff_t high = low;
+            while (high + 1 < n &&
+                   fabs(e[high]) > DBL_EPSILON / 8 * (fabs(d[high]) + fabs(d[high + 1]) + DBL_EPSILON))
+                high++;
+            if (high == low)
+                break;
+            if (!ql_iteration(d, e, low, high, x))
+                return;
+        }
+}
+
 /* x := U* x, where U holds the eigenvectors of the A in `work`, whose entries are at most near 1. */
 static void to_eigenbasis(double *work, ptrdiff_t n, passengers x) {
     for (ptrdiff_t k = n - 1; k >= 0; k--) {
@@ -198,16 +212,5 @@ static void to_eigenbasis(double *work, ptrdiff_t n, passengers x) {
         d[i] = element(tridiagonal_row(work, n, n + DIAGONAL), i).re[0], e[i] = below.modulus[0];
         phase = polar_form(nmul(phase, below.phase)).phase;
     }
-
-    for (ptrdiff_t low = 0; low < n; low++)
-        for (int iteration = 0; iteration < MOST_QL_ITERATIONS; iteration++) {
-            ptrdiff_t high = low;
-            while (high + 1 < n &&
-                   fabs(e[high]) > DBL_EPSILON / 8 * (fabs(d[high]) + fabs(d[high + 1]) + DBL_EPSILON))
-                high++;
-            if (high == low)
-                break;
-            if (!ql_iteration(d, e, low, high, x))
-                return;
-        }
+    ql(d, e, n, x);
 }

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from oracle import EPS, assert_hsvd, exact_values, gaussian, graded, relative_error, signed, with_values
 
-from hypersvd import HSVDResult, NoHSVDError, _methods, _solve, _solve_matrix, hsvd, hsvdvals
+from hypersvd import HSVDResult, NoHSVDError, _blas, _methods, _solve, _solve_matrix, hsvd, hsvdvals
 from hypersvd._jacobi import products, tall
-from hypersvd._jacobi.eigenpairs import eigenpairs
+from hypersvd._jacobi.eigenpairs import _of_tridiagonal, eigenpairs
 from hypersvd._methods import Path, choose_path
 
 
@@ -132,6 +132,25 @@ def test_the_complex_eigensolver(rank):
     values, vectors = eigenpairs(A)
     assert abs(A @ vectors - vectors * values).max() <= 50 * EPS * abs(values).max()
     assert abs(vectors.conj().T @ vectors - np.eye(101)).max() <= 50 * EPS
+
+
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("kind", ["Gaussian", "diagonal", "zero diagonal", "steep", "Wilkinson"])
+def test_a_tridiagonal_matrix_needs_lapack_only_for_close_eigenvalues(kind, monkeypatch):
+    i, random = np.arange(101.0), gaussian((2, 101))[0]
+    diagonal, below = {
+        "Gaussian": random / 4,
+        "diagonal": (i / 100, 0 * i),
+        "zero diagonal": (0 * i, 0 * i + 0.5),
+        "steep": (i / 100, 0 * i + 1e-9),
+        "Wilkinson": (abs(i - 50) / 50, 0 * i + 0.02),
+    }[kind]
+    T = np.diag(diagonal) + np.diag(below[1:], 1) + np.diag(below[1:], -1)
+    if kind != "Wilkinson":
+        monkeypatch.setattr(_blas, "eigh", lambda _: pytest.fail("these eigenvalues are well apart"))
+    values, Z = _of_tridiagonal(diagonal, below[1:])
+    assert abs(T @ Z - Z * values).max() <= 50 * EPS
+    assert abs(Z.T @ Z - np.eye(101)).max() <= 20 * EPS
 
 
 @pytest.mark.parametrize(("shape", "doubles"), [((1003, 5), 500), ((3001, 3), 60), ((4100, 100), 100_000)])

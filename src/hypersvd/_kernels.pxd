@@ -179,6 +179,11 @@ cdef extern from "kernels.h" nogil:
         void tridiagonal_load(const double *, ptrdiff_t, double *) nogil
         void tridiagonal_step(double *, ptrdiff_t, ptrdiff_t) nogil
         void tridiagonal_store(double *, ptrdiff_t, double *) nogil
+        void tridiagonal_values(double *, double *, ptrdiff_t) nogil
+        void tridiagonal_vectors(
+            const double *, const double *, ptrdiff_t, const double *, double *, ptrdiff_t, double *
+        ) nogil
+
         ptrdiff_t small_scratch(const hsvd_stack *) nogil
         void small_group(const hsvd_stack *, ptrdiff_t, double *) nogil
 

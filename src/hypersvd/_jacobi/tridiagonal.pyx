@@ -1,4 +1,4 @@
-"""Householder's reduction of one large matrix."""
+"""Householder's reduction of one large matrix, and the eigenproblem of the tridiagonal result."""
 
 import numpy as np
 
@@ -25,3 +25,30 @@ def tridiagonalise(A):
     out = np.zeros((n + 2, n), A.dtype)
     k.tridiagonal_store(doubles(out), n, work)
     return out[:n], out[n].real, out[n + 1, :n - 1]
+
+
+def eigenvalues(diagonal, below):
+    """Those of a real T with entries at most near 1, ascending."""
+    values, spoilt = np.array(diagonal), np.array(below)
+    cdef double *d = doubles(values)
+    cdef double *e = doubles(spoilt)
+    cdef ptrdiff_t n = len(values)
+    with nogil:
+        kernels(False).tridiagonal_values(d, e, n)
+    return np.sort(values)
+
+
+def eigenvectors(diagonal, below, values):
+    """A column for each value, of any length, and only as orthogonal as their gaps allow."""
+    cdef const hsvd_kernels *k = kernels(False)
+    cdef ptrdiff_t n = len(values), ld = (n + 7) // 8 * 8
+    cdef list keep = [np.ascontiguousarray(diagonal), np.ascontiguousarray(below), np.resize(values, ld)]
+    Z = np.empty((n, ld))
+    cdef const double *d = doubles(keep[0])
+    cdef const double *e = doubles(keep[1])
+    cdef const double *padded = doubles(keep[2])
+    cdef double *z = doubles(Z)
+    cdef double *scratch = reserve(keep, 3 * n * k.lanes)
+    with nogil:
+        k.tridiagonal_vectors(d, e, n, padded, z, ld, scratch)
+    return Z[:, :n]

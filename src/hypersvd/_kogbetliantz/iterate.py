@@ -86,8 +86,9 @@ class Iterate:
         transform.survey(self.workspace)
         self.size = float(np.vdot(scale_in_place(seen, self.weight_exponent), seen))
         if self.gram is not None and self.workspace.steered:
-            size = len(seen)  # real products take half the operations of a complex one
-            self.gram[:, 0, :size] = _blas.outer(seen.reshape(size, -1))
+            size = len(seen)
+            parts = seen.reshape(size, -1)  # real products take half the operations of a complex one
+            _blas.product(parts, parts.T, out=self.gram[:, 0, :size])
             if self.dtype.kind == "c":
                 crossed = _blas.product(seen[:, 1], seen[:, 0].T)
                 np.subtract(crossed, crossed.T, out=self.gram[:, 1, :size])
