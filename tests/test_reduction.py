@@ -122,6 +122,7 @@ class TestWide:
         ((2, 300_000), 0, "kogbetliantz", 5),
         ((300, 300), 0, "jacobi", 14),
         ((300, 300), 20, "jacobi", 14),
+        ((64, 64), 0, "kogbetliantz", 14),
         ((256, 256), 0, "kogbetliantz", 14),
         ((5000, 8, 8), 0, "jacobi", 4),
     ],

@@ -80,7 +80,8 @@ class Iterate:
         scale_in_place(self.columns, shift)
         self.exponent += shift
 
-        seen = self.columns * self.active[:, None, None]
+        seen = self.columns.copy()
+        seen[~self.active] = 0
         self.weight_exponent = min(WEIGHT_EXPONENT - exponent_of(seen), 1000)
         self.workspace.scale = 2.0**self.weight_exponent
         transform.survey(self.workspace)
