@@ -45,7 +45,6 @@ typedef struct {
     ptrdiff_t (*strike)(hsvd_pair *, ptrdiff_t first, ptrdiff_t last, hsvd_pair pivot);
 
     /* partners.c */
-    int32_t (*best_partner)(const hsvd_iterate *, const uint32_t *blocked, int32_t i);
     void (*match_by_chains)(const hsvd_iterate *, hsvd_matching *);
 
     /* transform.c */

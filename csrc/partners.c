@@ -39,9 +39,14 @@ INLINE void take_pivot(hsvd_matching *m, int32_t i, int32_t j) {
 }
 
 /* Going from best partner to best partner, each pair precedes the last, so the chain
- * ends in a pivot. That takes at most 3n/2 searches in all. */
+ * ends in a pivot. That takes at most 3n/2 searches in all.
+ *
+ * It is serial. Searches made ahead by other threads would be wasted, for most indices have the same few
+ * heavy ones as their best partners, and those are the first to be taken. */
 static void match_by_chains(const hsvd_iterate *it, hsvd_matching *m) {
     int32_t *chain = m->chain;
+    for (int32_t i = 0; i < it->n; i++)
+        m->partner[i] = i;
     for (int32_t start = 0; start < it->n; start++) {
         ptrdiff_t length = !m->blocked[start];
         for (chain[0] = start; length > 0;) {

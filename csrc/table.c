@@ -32,7 +32,6 @@ const hsvd_kernels TABLE = {
     .merge_split = merge_split,
     .match = match,
     .strike = strike,
-    .best_partner = best_partner,
     .match_by_chains = match_by_chains,
     .plan_idle = plan_idle,
     .plan_pivots = plan_pivots,

@@ -146,7 +146,6 @@ cdef extern from "kernels.h" nogil:
         ptrdiff_t match(const hsvd_pair *, ptrdiff_t, uint32_t *, int32_t *, ptrdiff_t, ptrdiff_t) nogil
         ptrdiff_t strike(hsvd_pair *, ptrdiff_t, ptrdiff_t, hsvd_pair) nogil
 
-        int32_t best_partner(const hsvd_iterate *, const uint32_t *, int32_t) nogil
         void match_by_chains(const hsvd_iterate *, hsvd_matching *) nogil
 
         void plan_idle(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *) nogil

@@ -3,7 +3,7 @@
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from hypersvd._kernels cimport (
@@ -98,17 +98,10 @@ def choose_by_partners(Workspace w, ptrdiff_t most):
     """The same pivots, in another order, with no sort of the pairs. Returns their count."""
     cdef hsvd_multistep *step = &w.log[w.logged]
     cdef hsvd_matching m = hsvd_matching(0, step.order, w.blocked, w.indices, w.indices + w.it.size)
-    cdef int32_t i, n = <int32_t>w.it.n
     if w.it.virtual:
         raise ValueError("A workspace for virtual weights has no short keys")
     with nogil:
         memset(w.blocked, 0, w.it.size * sizeof(w.blocked[0]))
-        if w.threads == 1:
-            for i in range(n):
-                m.partner[i] = i
-        else:  # the chains are serial, so each index's first search is made ahead of them
-            for i in prange(n, num_threads=w.threads, schedule="static"):
-                m.partner[i] = w.k.best_partner(&w.it, w.blocked, i)
         w.k.match_by_chains(&w.it, &m)
         step.pivots = m.pivots
         if step.pivots > most:
