@@ -53,6 +53,16 @@ def test_each_form_keeps_graded_digits(shape, rows, columns, field):
 
 
 @pytest.mark.usefixtures("path")
+@pytest.mark.parametrize("columns", [0, 1, 4])
+@pytest.mark.parametrize("shape", [(9, 9), (5, 12), (12, 5)])
+def test_each_form_takes_a_matrix_with_few_nonzero_columns_or_none(shape, columns, field):
+    G, J = gaussian(shape, field=field)
+    G[:, columns:] = 0
+    assert_hsvd(G, J, hsvd(G, J))
+    assert np.count_nonzero(hsvdvals(G, J).s) == columns
+
+
+@pytest.mark.usefixtures("path")
 def test_row_grading_that_hides_behind_balanced_rows_is_found():
     """With its columns scaled to norm 1, this well-determined G has rows of equal norm and condition 2^24."""
     G, J = 0.25 ** np.arange(24)[:, None] * (np.eye(24) + np.eye(24, k=1) / 2), np.ones(24)

@@ -6,7 +6,7 @@ import pytest
 from oracle import assert_hsvd, exact_values, gaussian, graded, relative_error, signed, times_power_of_two
 from threadpoolctl import threadpool_limits
 
-from hypersvd import ConvergenceError, Kogbetliantz, NoHSVDError, hsvd, hsvdvals, testing
+from hypersvd import ConvergenceError, Kogbetliantz, NoHSVDError, eigvalsh, hsvd, hsvdvals, testing
 
 
 @pytest.mark.usefixtures("kernels")
@@ -96,6 +96,20 @@ def test_the_published_algorithm_still_takes_any_input():
     assert_hsvd(G, J, hsvd(G, J, method=Kogbetliantz.paper()))
     with pytest.raises(NoHSVDError):
         hsvd(np.ones((2, 2)), [1, -1], method=Kogbetliantz.paper())
+
+
+@pytest.mark.parametrize("options", [Kogbetliantz.paper(), Kogbetliantz(precondition=False)])
+def test_values_that_steep_rotations_have_spoilt_are_refused_without_v_too(options):
+    """The factor of a nearly imaginary H has pairs of columns that are nearly equal in modulus."""
+    refused = 0
+    for seed in range(60):
+        A = gaussian((6, 6), seed, complex)[0]
+        H = 1e-12 * (A.real + A.real.T) + 1j * (A.imag - A.imag.T)
+        try:
+            assert abs(eigvalsh(H, method=options) - np.linalg.eigvalsh(H)).max() < 1e-11
+        except ConvergenceError:
+            refused += 1
+    assert 0 < refused < 30
 
 
 def test_watching_the_progress_changes_no_bit(field):

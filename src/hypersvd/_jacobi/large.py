@@ -26,8 +26,8 @@ def solve(G: Array, J: Array, reduced: bool, want: Want, report: Reporter) -> Fa
     exponent = _rules.JACOBI_EXPONENT - exponent_of(G)
     W = scaled(G, exponent)
     columns, by_row = _profile(W)
-    if m >= n and columns.min() < _rules.SHORTEST_ROW**2:
-        return None
+    if np.count_nonzero(columns >= _rules.SHORTEST_ROW**2) < min(m, n):
+        return None  # too few columns for full rank, or for squares to resolve it
     if not reduced and m <= n and not _rules.balanced(by_row):
         return None  # graded rows, which the vetting below would reject after all the work
     if not reduced and m < VERY_TALL * n and _rules.deeply_graded(columns, min(m, n)):

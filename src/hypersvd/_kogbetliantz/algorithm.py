@@ -38,12 +38,15 @@ TYPICAL_CYCLES = {"tolerance": 5, "small-steps": 9}
 
 def solve(G: Array, J: Array, method: Kogbetliantz, want: Want, report: Reporter) -> Factors:
     """The HSVD of a square nonsingular G, with its values in no order."""
-    iterate = Iterate(G, J, method, want)
+    checked = not method.precondition  # only V shows what steep rotations have cost, so it is always formed
+    iterate = Iterate(G, J, method, Want.THIN if checked else want)
     multisteps, steps = _converge(iterate, method, report)
     factors = iterate.factors(Info("kogbetliantz", multisteps / max(len(J) - 1, 1), multisteps, steps))
-    if not method.precondition and factors.Vinv is not None and _lost_orthogonality(factors.Vinv, J):
+    if checked and factors.Vinv is not None and _lost_orthogonality(factors.Vinv, J):
         raise _failure("lost the J-orthogonality of V to steep rotations", method)
-    return factors
+    return factors._replace(
+        U=factors.U if want >= Want.LEFT else None, Vinv=factors.Vinv if want >= Want.THIN else None
+    )
 
 
 def _lost_orthogonality(Vinv: Array, J: Array) -> bool:
