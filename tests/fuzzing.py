@@ -148,7 +148,8 @@ def one_case(seed):
             outcome = type(error).__name__
             expected = {
                 "NoHSVDError": attempt in (try_hsvd, try_jurv) and len(set(J)) == 2,
-                "OverflowError": shift_of(G) < (-500 if attempt is try_eigh_factored else -1000),
+                "OverflowError": shift_of(np.where(np.isfinite(G), G, 0))
+                < (-500 if attempt is try_eigh_factored else -1000),
                 "ConvergenceError": method in EXPERIMENTAL,
                 "ValueError": not np.isfinite(G).all(),
             }

@@ -3,7 +3,16 @@ import itertools
 
 import numpy as np
 import pytest
-from oracle import assert_hsvd, exact_values, gaussian, graded, relative_error, signed, times_power_of_two
+from oracle import (
+    EPS,
+    assert_hsvd,
+    exact_values,
+    gaussian,
+    graded,
+    relative_error,
+    signed,
+    times_power_of_two,
+)
 from threadpoolctl import threadpool_limits
 
 from hypersvd import ConvergenceError, Kogbetliantz, NoHSVDError, eigvalsh, hsvd, hsvdvals, testing
@@ -89,6 +98,14 @@ def test_heavy_rows_do_not_mislead_the_weights_of_a_light_block(seed, field):
 def test_preconditioning_saves_the_digits_of_graded_rows():
     G, J = graded((10, 10), 40, 0)
     assert relative_error(signed(hsvd(G, J, method="kogbetliantz")), exact_values(G, J, 130)) < 1e-13
+
+
+@pytest.mark.parametrize(("precondition", "power"), [(True, 1), (False, 2)])
+def test_preconditioning_keeps_the_residual_linear_in_a_large_v(precondition, power):
+    G, J = np.array([[1 - 1j, 1 + 1j, -1j], [1.7e8j, -1, -1 + 1.7e8j], [0, -1 - 1j, -1j]]), [-1, -1, 1]
+    U, s, Vinv = hsvd(G, J, method=Kogbetliantz(precondition=precondition))
+    assert np.linalg.norm(Vinv) > 1e4
+    assert np.linalg.norm(G - U * s @ Vinv) < 4 * EPS * np.linalg.norm(G) * np.linalg.norm(Vinv) ** power
 
 
 def test_the_published_algorithm_still_takes_any_input():
