@@ -45,7 +45,7 @@ typedef struct {
     ptrdiff_t (*strike)(hsvd_pair *, ptrdiff_t first, ptrdiff_t last, hsvd_pair pivot);
 
     /* partners.c */
-    void (*match_by_chains)(const hsvd_iterate *, hsvd_matching *);
+    ptrdiff_t (*match_by_chains)(const hsvd_iterate *, uint32_t *blocked, int32_t *order, int32_t *chain);
 
     /* transform.c */
     void (*plan_idle)(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *blocked);

@@ -50,15 +50,6 @@ typedef struct {
     bool measure;     /* ... if they are wanted. They must be while the iterate is steered. */
 } hsvd_multistep;
 
-/* A choice of pivots in the making. */
-typedef struct {
-    ptrdiff_t pivots;
-    int32_t *order;    /* as in the multi-step */
-    uint32_t *blocked; /* all bits are set once an index belongs to a pivot, and none before */
-    int32_t *partner;  /* the best at its last search, -1 for none, or the index itself before any search */
-    int32_t *chain;    /* room for n indices */
-} hsvd_matching;
-
 /* One stop of a walk through two multi-steps: the first pairs p with q, and the second q with `next`. */
 typedef struct {
     int32_t p, q, next;

@@ -28,40 +28,28 @@ static int32_t best_partner(const hsvd_iterate *it, const uint32_t *blocked, int
     return i + ((farthest % 4 == 1 ? farthest : -farthest) - 1) / 4;
 }
 
-INLINE bool needs_search(const hsvd_matching *m, int32_t i) {
-    return m->partner[i] == i || (m->partner[i] >= 0 && m->blocked[m->partner[i]]);
-}
-
-INLINE void take_pivot(hsvd_matching *m, int32_t i, int32_t j) {
-    m->blocked[i] = m->blocked[j] = UINT32_MAX;
-    m->order[2 * m->pivots] = i < j ? i : j, m->order[2 * m->pivots + 1] = i < j ? j : i;
-    m->pivots++;
-}
-
-/* Going from best partner to best partner, each pair precedes the last, so the chain
- * ends in a pivot. That takes at most 3n/2 searches in all.
+/* Going from best partner to best partner, each pair precedes the last, so the chain ends in a pivot. That
+ * takes at most 3n/2 searches in all. `chain` has room for n indices. Returns the count of pivots in `order`.
  *
  * It is serial. Searches made ahead by other threads would be wasted, for most indices have the same few
  * heavy ones as their best partners, and those are the first to be taken. */
-static void match_by_chains(const hsvd_iterate *it, hsvd_matching *m) {
-    int32_t *chain = m->chain;
-    for (int32_t i = 0; i < it->n; i++)
-        m->partner[i] = i;
+static ptrdiff_t match_by_chains(const hsvd_iterate *it, uint32_t *blocked, int32_t *order, int32_t *chain) {
+    ptrdiff_t pivots = 0;
     for (int32_t start = 0; start < it->n; start++) {
-        ptrdiff_t length = !m->blocked[start];
+        ptrdiff_t length = !blocked[start];
         for (chain[0] = start; length > 0;) {
-            const int32_t i = chain[length - 1];
-            if (needs_search(m, i))
-                m->partner[i] = best_partner(it, m->blocked, i);
-            const int32_t j = m->partner[i];
+            const int32_t i = chain[length - 1], j = best_partner(it, blocked, i);
             if (j < 0)
-                length--;
-            else if (length > 1 && j == chain[length - 2])
-                take_pivot(m, i, j), length -= 2;
-            else if (length < it->n)
+                break; /* i is the start, for any later index has the one before it */
+            if (length > 1 && j == chain[length - 2]) {
+                blocked[i] = blocked[j] = UINT32_MAX;
+                order[2 * pivots] = i < j ? i : j, order[2 * pivots + 1] = i < j ? j : i;
+                pivots++, length -= 2;
+            } else if (length < it->n)
                 chain[length++] = j;
             else
-                return; /* only keys that are not symmetric could lead here */
+                return pivots; /* only keys that are not symmetric could lead here */
         }
     }
+    return pivots;
 }

@@ -49,13 +49,6 @@ cdef extern from "kernels.h" nogil:
         double *squares
         c_bool measure
 
-    ctypedef struct hsvd_matching:
-        ptrdiff_t pivots
-        int32_t *order
-        uint32_t *blocked
-        int32_t *partner
-        int32_t *chain
-
     ctypedef struct hsvd_stop:
         pass
 
@@ -146,7 +139,7 @@ cdef extern from "kernels.h" nogil:
         ptrdiff_t match(const hsvd_pair *, ptrdiff_t, uint32_t *, int32_t *, ptrdiff_t, ptrdiff_t) nogil
         ptrdiff_t strike(hsvd_pair *, ptrdiff_t, ptrdiff_t, hsvd_pair) nogil
 
-        void match_by_chains(const hsvd_iterate *, hsvd_matching *) nogil
+        ptrdiff_t match_by_chains(const hsvd_iterate *, uint32_t *, int32_t *, int32_t *) nogil
 
         void plan_idle(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *) nogil
         ptrdiff_t plan_pivots(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t) nogil

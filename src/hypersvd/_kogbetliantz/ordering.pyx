@@ -6,15 +6,7 @@ from libc.float cimport DBL_MAX
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from hypersvd._kernels cimport (
-    hsvd_augment,
-    hsvd_kernels,
-    hsvd_matching,
-    hsvd_multistep,
-    hsvd_pair,
-    hsvd_pair_p,
-    hsvd_pair_q,
-)
+from hypersvd._kernels cimport hsvd_augment, hsvd_kernels, hsvd_multistep, hsvd_pair, hsvd_pair_p, hsvd_pair_q
 from hypersvd._kogbetliantz.workspace cimport Workspace
 from hypersvd._native cimport kernels, reserve, team_for
 
@@ -97,13 +89,11 @@ cdef void keep_heaviest(Workspace w, hsvd_multistep *step, ptrdiff_t most) noexc
 def choose_by_partners(Workspace w, ptrdiff_t most):
     """The same pivots, in another order, with no sort of the pairs. Returns their count."""
     cdef hsvd_multistep *step = &w.log[w.logged]
-    cdef hsvd_matching m = hsvd_matching(0, step.order, w.blocked, w.indices, w.indices + w.it.size)
     if w.it.virtual:
         raise ValueError("A workspace for virtual weights has no short keys")
     with nogil:
         memset(w.blocked, 0, w.it.size * sizeof(w.blocked[0]))
-        w.k.match_by_chains(&w.it, &m)
-        step.pivots = m.pivots
+        step.pivots = w.k.match_by_chains(&w.it, w.blocked, step.order, w.indices)
         if step.pivots > most:
             keep_heaviest(w, step, most)
     return step.pivots
