@@ -2,8 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-COMPILED = setup.py pyproject.toml $(wildcard csrc/*) $(shell find src -name '*.pyx' -o -name '*.pxd')
-C_FILES = $(wildcard csrc/* ci/*.c bench/*.c)
+COMPILED = setup.py pyproject.toml $(wildcard csrc/*/*) $(shell find src -name '*.pyx' -o -name '*.pxd')
+C_FILES = $(wildcard csrc/*/* ci/*.c bench/*.c)
 
 .PHONY: demo test lint format figures clean
 
@@ -17,6 +17,7 @@ lint: $(VENV)/.group-test $(VENV)/.group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python ci/layers.py
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter %.pyx %.pxd,$(COMPILED))
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 

@@ -5,6 +5,7 @@ import platform
 import sysconfig
 import tempfile
 import tomllib
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
+from setuptools.modified import newer_group
 
 SETTINGS = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["tool"]["hypersvd"]
 FLAGS, KERNEL_FLAGS = SETTINGS["flags"], SETTINGS["kernel-flags"]
@@ -21,11 +23,14 @@ GENERATED_WARNINGS = ["-Wall", "-Werror", "-Wno-parentheses-equality"] if WARNIN
 EXTRA = os.environ.get("HYPERSVD_CFLAGS", "").split()
 X86_SETS = {name: SETTINGS[name] for name in ("avx2", "avx512")}
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED") and platform.python_implementation() == "CPython"
-C_SOURCES = sorted(str(path) for path in Path("csrc").iterdir())
+HEADERS = sorted(str(path) for path in Path("csrc").rglob("*.h"))
+RUNTIME = ["csrc/runtime/dispatch.c", "csrc/runtime/threads.c"]
+KERNELS = sorted({path.as_posix() for path in Path("csrc").rglob("*.c")} - set(RUNTIME))
+NATIVE = "hypersvd._runtime.native"
 
 
 class BuildKernels(build_ext):
-    """Compiles csrc/table.c once for each instruction set and field, and links the sets into _native."""
+    """Compiles the kernels once for each instruction set and field, and links them all into one module."""
 
     def compiles(self, source, flags=()):
         with tempfile.TemporaryDirectory() as folder:
@@ -47,11 +52,16 @@ class BuildKernels(build_ext):
             raise CompileError("HYPERSVD_OPENMP=1, but this compiler has no OpenMP 5")
         return []
 
-    def compile_set(self, name, flags, field):
-        folder = Path(self.build_temp, f"{name}_{field}")
+    def compile_kernel(self, source, name, flags, field):
+        """An object is kept while it is newer than its source and all headers, and its flags are the same."""
         defines = [f"-DTABLE=hsvd_{name}_{field}", f"-DCOMPLEX={int(field == 'complex')}"]
         flags = [*FLAGS, *KERNEL_FLAGS, *WARNINGS, *flags, *defines, *EXTRA]
-        return self.compiler.compile(["csrc/table.c"], str(folder), extra_postargs=flags)[0]
+        key = zlib.crc32(repr([self.compiler.compiler_so, flags]).encode())
+        folder = f"build/kernels/{name}_{field}_{key:08x}"
+        [target] = self.compiler.object_filenames([source], output_dir=folder)
+        if self.force or newer_group([source, *HEADERS], target):
+            self.compiler.compile([source], folder, include_dirs=["csrc"], extra_postargs=flags)
+        return target
 
     def build_extensions(self):
         openmp = self.openmp_flags()
@@ -60,13 +70,18 @@ class BuildKernels(build_ext):
         for extension in self.extensions:
             extension.extra_compile_args += [*FLAGS, "-O2", *openmp, *GENERATED_WARNINGS, *EXTRA]
             extension.extra_link_args += [*openmp, *EXTRA]
-        native = next(extension for extension in self.extensions if extension.name == "hypersvd._native")
+        native = next(extension for extension in self.extensions if extension.name == NATIVE)
         native.define_macros += [("HSVD_X86_SETS", "1")] if x86 else []
 
-        jobs = [(name, flags, field) for name, flags in sets.items() for field in ("complex", "real")]
+        jobs = [
+            (source, *pair, field)
+            for source in KERNELS
+            for pair in sets.items()
+            for field in ("complex", "real")
+        ]
         self.parallel = os.cpu_count()
         with ThreadPoolExecutor(self.parallel) as pool:
-            native.extra_objects = list(pool.map(lambda job: self.compile_set(*job), jobs))
+            native.extra_objects = list(pool.map(lambda job: self.compile_kernel(*job), jobs))
         super().build_extensions()
 
 
@@ -74,10 +89,10 @@ def extension(path):
     name = ".".join(path.with_suffix("").parts[1:])
     return Extension(
         name,
-        [str(path), *(["csrc/dispatch.c", "csrc/threads.c"] if name == "hypersvd._native" else [])],
+        [str(path), *(RUNTIME if name == NATIVE else [])],
         include_dirs=["csrc"],
         libraries=["m"],
-        depends=C_SOURCES,
+        depends=HEADERS + KERNELS * (name == NATIVE),
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
         py_limited_api=STABLE_ABI,
     )

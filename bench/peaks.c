@@ -1,5 +1,5 @@
 /* The loops that set one core's limits. bench/roofline.py compiles this for the processor at hand. */
-#include "vec.h"
+#include "simd/vec.h"
 
 int lanes(void) { return LANES; }
 

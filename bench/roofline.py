@@ -21,13 +21,13 @@ from threadpoolctl import threadpool_limits
 from timing import gaussian, graded, table
 
 import hypersvd
-from hypersvd import _native
-from hypersvd._jacobi.tridiagonal import tridiagonalise
-from hypersvd._kogbetliantz import ordering, transform, weights
-from hypersvd._kogbetliantz.iterate import Iterate
-from hypersvd._progress import SILENT
-from hypersvd._reduction import bunch_parlett
-from hypersvd._reduction.jlq import JLQ
+from hypersvd._dense.tridiagonal import tridiagonalise
+from hypersvd._factor import bunch_parlett
+from hypersvd._factor.jlq import JLQ
+from hypersvd._runtime import native
+from hypersvd._runtime.progress import SILENT
+from hypersvd._solvers.kogbetliantz import ordering, transform, weights
+from hypersvd._solvers.kogbetliantz.iterate import Iterate
 from hypersvd._types import Want
 
 ROOT = Path(__file__).parent.parent
@@ -47,7 +47,7 @@ class Limits:
     def __init__(self, folder):
         settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["hypersvd"]
         flags, path = (
-            [*settings["kernel-flags"], *settings.get(_native.kernel_set(), [])],
+            [*settings["kernel-flags"], *settings.get(native.kernel_set(), [])],
             f"{folder}/peaks.so",
         )
         source = [f"-I{ROOT / 'csrc'}", ROOT / "bench" / "peaks.c"]
@@ -64,7 +64,7 @@ class Limits:
 
     def sweep(self, loop, doubles):
         """Seconds for one double."""
-        array = _native.aligned_zeros((-(-int(doubles) // 64) * 64,))
+        array = native.aligned_zeros((-(-int(doubles) // 64) * 64,))
         array[:], times = 1, 1 + 4_000_000 // len(array)
         call = partial(loop, ctypes.c_void_p(array.ctypes.data), *map(ctypes.c_long, (len(array), times)))
         call()
@@ -111,7 +111,7 @@ def j_lq(n):
     def run():
         start = time.perf_counter()
         jlq = JLQ(G, J.astype(float), 1e-13, SILENT)
-        return time.perf_counter() - start, seconds(partial(jlq.undo, np.eye(n)))
+        return time.perf_counter() - start, seconds(partial(jlq.times_rows, np.eye(n), np.arange(n)))
 
     return run, {
         f"J-LQ, {n}": Cost(2 / 3 * n**3, n**3 / 3, n**3 / 3 / 16, n * n / 2),

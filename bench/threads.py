@@ -17,19 +17,19 @@ import numpy as np
 from timing import gaussian, graded, table
 
 import hypersvd
-from hypersvd import _blas
-from hypersvd._jacobi import pointwise
-from hypersvd._kogbetliantz import ordering, transform, weights
-from hypersvd._reduction import bunch_parlett, square
+from hypersvd._dense import blas
+from hypersvd._driver import batch
+from hypersvd._factor import bunch_parlett, lower
+from hypersvd._solvers.kogbetliantz import ordering, transform, weights
 
 PHASES = {
     "weights": [(weights, "weigh")],
     "ordering": [(ordering, "choose_by_partners"), (ordering, "choose_from_all")],
     "transformations": [(transform, "transform")],
     "U and V": [(transform, "accumulate")],
-    "J-LQ": [(square, "JLQ"), (square.Reduced, "right_vectors")],
-    "BLAS": [(_blas, "_call")],
-    "sweeps": [(pointwise, "solve_stack")],
+    "J-LQ": [(lower, "JLQ"), (lower.LowerFactor, "right_vectors")],
+    "BLAS": [(blas, "_call")],
+    "sweeps": [(batch, "solve")],
     "Bunch–Parlett": [(bunch_parlett, "factor")],
 }
 

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "kernels.h"
+#include "runtime/kernels.h"
 
 enum { COUNT = 11, MOST = 24, ROOM = 2 * COUNT * MOST * MOST };
 
@@ -15,7 +15,8 @@ static double complex at(const double *a, int i) { return parts == 2 ? a[2 * i] 
 
 static void judge(const char *what, double error) {
     const bool good = error < 1e-12;
-    passed += good, failed += !good;
+    passed += good;
+    failed += !good;
     if (!good)
         printf("%s, with %d parts to a number: error %g\n", what, parts, error);
 }
@@ -27,24 +28,27 @@ static void judge_hsvd(const char *what, int m, int n) {
     for (int b = 0; b < COUNT; b++)
         for (int row = 0; row < m; row++)
             for (int column = 0; column < n; column++) {
-                double complex left = -at(g, (b * m + row) * n + column), dot = -(row == column);
+                double complex residual = -at(g, (b * m + row) * n + column), dot = -(row == column);
                 for (int i = 0; i < k; i++)
-                    left += at(u, (b * m + row) * k + i) * s[b * k + i] * at(vinv, (b * k + i) * n + column);
+                    residual +=
+                        at(u, (b * m + row) * k + i) * s[b * k + i] * at(vinv, (b * k + i) * n + column);
                 for (int i = 0; i < m && row < k && column < k; i++)
                     dot += conj(at(u, (b * m + i) * k + row)) * at(u, (b * m + i) * k + column);
-                error += (cabs(left) + (row < k && column < k ? cabs(dot) : 0)) / (m * n);
+                error += (cabs(residual) + (row < k && column < k ? cabs(dot) : 0)) / (m * n);
             }
     judge(what, error);
 }
 
 static void check_jacobi(const hsvd_kernels *k, int m, int n, bool across) {
     int64_t signs[COUNT * MOST];
-    uint8_t status[COUNT];
+    uint8_t outcomes[COUNT];
     int32_t tally[2 * COUNT];
-    hsvd_stack b = {COUNT, m, n, g, j, 0, false, across, u, s, vinv, signs, status, tally};
-    double *scratch = calloc((size_t)k->small_scratch(&b), sizeof *scratch);
+    const hsvd_thresholds thresholds = hsvd_default_thresholds();
+    const hsvd_request request = {.thresholds = &thresholds, .stage = HSVD_GIVEN, .batched = true};
+    hsvd_batch b = {COUNT, m, n, g, j, 0, request, across, u, s, vinv, signs, outcomes, tally};
+    double *scratch = calloc((size_t)k->batch_scratch(&b), sizeof *scratch);
     for (int first = 0; first < COUNT; first += across ? k->lanes : 1)
-        k->small_group(&b, first, scratch);
+        k->batch_group(&b, first, scratch);
     free(scratch);
     judge_hsvd(across ? "Jacobi across the lanes" : "Jacobi along the rows", m, n);
 }
@@ -54,16 +58,15 @@ static void check_bunch_parlett(const hsvd_kernels *k) {
     double *scratch = calloc((size_t)k->ldl_scratch(MOST), sizeof *scratch);
     hsvd_ldl f;
     k->ldl_start(&f, g, NULL, MOST, factor, signs, scratch);
-    do
-        k->ldl_update(&f, 0, f.live);
-    while (k->ldl_pivot(&f));
+    while (k->ldl_step(&f) >= 0)
+        continue;
     free(scratch);
     for (int row = 0; row < MOST; row++)
         for (int column = 0; column < MOST; column++) {
-            double complex left = -(at(g, row * MOST + column) + conj(at(g, column * MOST + row))) / 2;
+            double complex residual = -(at(g, row * MOST + column) + conj(at(g, column * MOST + row))) / 2;
             for (int i = 0; i < MOST; i++)
-                left += at(factor, row * MOST + i) * signs[i] * conj(at(factor, column * MOST + i));
-            error += cabs(left);
+                residual += at(factor, row * MOST + i) * signs[i] * conj(at(factor, column * MOST + i));
+            error += cabs(residual);
         }
     judge("Bunch-Parlett", error);
 }

@@ -23,11 +23,15 @@ if ! dpkg -s $packages qemu-user > /dev/null 2>&1; then
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $packages qemu-user > /dev/null
 fi
 
-compile="$target-linux-gnu-gcc $(flags flags kernel-flags warnings)"
+compile="$target-linux-gnu-gcc -Icsrc $(flags flags kernel-flags warnings)"
 for set in "${!sets[@]}"; do
-    $compile ${sets[$set]} -DCOMPLEX=0 -DTABLE="hsvd_${set}_real" -c csrc/table.c -o "$work/$set-real.o" &
-    $compile ${sets[$set]} -DCOMPLEX=1 -DTABLE="hsvd_${set}_complex" -c csrc/table.c -o "$work/$set-complex.o"
-    wait $!
-done
-$compile $defines -static -Icsrc ci/check_kernels.c csrc/dispatch.c "$work"/*.o -lm -o "$work/check"
+    for field in real complex; do
+        for source in csrc/*/*.c; do
+            [[ $source = csrc/runtime/@(dispatch|threads).c ]] && continue
+            echo ${sets[$set]} -DCOMPLEX=$([ $field = real ] && echo 0 || echo 1) -DTABLE="hsvd_${set}_$field" \
+                -c "$source" -o "$work/$set-$field-${source//\//-}.o"
+        done
+    done
+done | xargs -L1 -P"$(nproc)" $compile
+$compile $defines -static ci/check_kernels.c csrc/runtime/dispatch.c "$work"/*.o -lm -o "$work/check"
 "qemu-$target" "$work/check"

@@ -19,7 +19,7 @@ export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$work/lib OPENBLAS_NUM_
 if [ $# -gt 0 ]; then
     "$python" tests/fuzzing.py 1000000 "$1"
 else
-    "$python" -m pytest --capture=sys tests/test_{blas,two_by_two,ordering,reduction,jacobi,hermitian,properties}.py \
-        -k "fuzzed or hypot or pattern or odd_even or weight or jurv or isotropic or TestWide or directly or awkward \
+    "$python" -m pytest --capture=sys tests/{dense,driver,factor,solvers,api/test_hermitian.py,test_properties.py} \
+        -k "fuzzed or hypot or pattern or odd_even or weight or jurv or isotropic or compression or directly or awkward \
             or eigensolver or tridiagonal or any_stack or singular or adjoint or triangle or tiles or chain or full_sort or 14_digits"
 fi

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import hypersvd
-from hypersvd import _native, testing
+from hypersvd import testing
+from hypersvd._runtime import native
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--threads", type=int, help="fail unless the kernels run on so many threads")
@@ -15,7 +16,7 @@ threads = parser.parse_args().threads
 
 print("Python", sys.version.split()[0])
 hypersvd.show_config()
-assert threads in (None, _native.most_threads())
+assert threads in (None, native.most_threads())
 package = Path(hypersvd.__file__).parent
 assert (package / "py.typed").exists()
 assert all(module.with_name(module.name.split(".")[0] + ".pyi").exists() for module in package.rglob("*.so"))

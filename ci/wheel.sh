@@ -31,8 +31,8 @@ try() {  # a Python, and a requirement on NumPy
     "$1" -m venv "$venv"
     "$venv/bin/python" -m pip install --quiet --only-binary :all: dist/*.whl "$2"
     (cd "$work" && OMP_NUM_THREADS=2 "$venv/bin/python" -W error "$root/ci/smoke.py" --threads 2)
-    "$venv/bin/python" -m pip install --quiet pytest hypothesis mpmath
-    "$venv/bin/python" -m pytest -p no:cacheprovider tests/test_{hermitian,properties,testing}.py -k "not avx2 and not baseline"
+    "$venv/bin/python" -m pip install --quiet pytest hypothesis mpmath python-flint
+    "$venv/bin/python" -m pytest -p no:cacheprovider tests/api/test_{hermitian,symmetry}.py tests/test_{properties,testing}.py -k "not avx2 and not baseline"
 }
 try "$(head -1 <<< "$pythons")" "numpy==1.26.*"
 try "$(tail -1 <<< "$pythons")" numpy

@@ -1,19 +1,19 @@
 import pytest
 from hypothesis import settings
 
-from hypersvd import _native
+from hypersvd._runtime import native
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=_native.kernel_sets())
+@pytest.fixture(params=native.kernel_sets())
 def kernels(request):
     """Runs a test on each kernel set that this machine has."""
-    before = _native.kernel_set()
-    _native.use_kernel_set(request.param)
+    before = native.kernel_set()
+    native.use_kernel_set(request.param)
     yield request.param
-    _native.use_kernel_set(before)
+    native.use_kernel_set(before)
 
 
 @pytest.fixture(params=[float, complex], ids=["real", "complex"])

@@ -14,6 +14,11 @@ def gaussian(shape, seed=0, field=float):
     return G, rng.permutation(np.arange(shape[-1]) % 2 * -2 + 1)
 
 
+def hermitian(shape, seed=0, field=float):
+    A = gaussian(shape, seed, field)[0]
+    return A + A.conj().swapaxes(-1, -2)
+
+
 def graded(shape, rows, columns, seed=0, field=float):
     """Scales that are spread evenly over the given decades, centred on 1, in no order."""
     G, J = gaussian(shape, seed, field)
@@ -69,6 +74,12 @@ def exact_rank(A):
                 rank + 1,
             )
     return rank
+
+
+def slice_of(result, index):
+    one = result._replace(**{name: part[index] for name, part in result._asdict().items()})
+    one.signs = result.signs[index]
+    return one
 
 
 def signed(result):

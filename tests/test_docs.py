@@ -21,7 +21,15 @@ def test_an_example_passes_its_own_checks(script, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "name", ["_svd", "_hermitian", "_config", "_chunked", "_kogbetliantz.options", "testing"]
+    "name",
+    [
+        "_api.svd",
+        "_api.hermitian",
+        "_runtime.config",
+        "dask._svd",
+        "_solvers.kogbetliantz.options",
+        "testing",
+    ],
 )
 def test_docstring_examples(name):
     module = importlib.import_module(f"hypersvd.{name}")

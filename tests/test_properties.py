@@ -81,4 +81,4 @@ def test_fuzzed_calls_end_in_a_verified_answer_or_a_documented_error():
 
 def test_the_published_algorithm_does_not_return_a_spoilt_v():
     """Rows over 260 decades, on which V grows and shrinks again, and ends with a defect of 4e-11."""
-    assert fuzzing.one_case(115675) in ("ConvergenceError", "verified")
+    assert fuzzing.one_case(115675) in ("ConvergenceError", "verified")  # a wrong answer raises

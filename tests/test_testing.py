@@ -36,7 +36,7 @@ def test_the_residual_is_evaluated_beyond_double_precision(scale, field):
 
 def test_the_eigenvalue_error_pairs_values_by_order():
     values = hsvdvals(np.diag([2.0, 3.0, 1.0]), [1, -1, 1])
-    assert testing.eigenvalue_error(values, [1, -9, 5]) == pytest.approx(0.2)
+    assert testing.eigenvalue_error(values, [1, -9, 5]) == pytest.approx(0.2, rel=4 * EPS, abs=0)
     with pytest.raises(ValueError, match="nonzero"):
         testing.eigenvalue_error(values, [1, -9, 0])
 

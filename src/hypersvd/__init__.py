@@ -1,17 +1,21 @@
 """The hyperbolic singular value decomposition G = U Σ V⁻¹, fast and to high relative accuracy."""
 
-from hypersvd._config import show_config
+from hypersvd import _moved
+from hypersvd._api.hermitian import eigh, eigh_factored, eigvalsh, indefinite_factor
+from hypersvd._api.svd import hsvd, hsvd2x2, hsvdvals, jurv
 from hypersvd._errors import ConvergenceError, NoHSVDError
-from hypersvd._hermitian import eigh, eigh_factored, eigvalsh, indefinite_factor
-from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._result import HSVDResult
-from hypersvd._svd import hsvd, hsvd2x2, hsvdvals, jurv
+from hypersvd._runtime.config import __version__, show_config
+from hypersvd._solvers.kogbetliantz.options import Kogbetliantz
+
+_moved.install()
 
 __all__ = [
     "ConvergenceError",
     "HSVDResult",
     "Kogbetliantz",
     "NoHSVDError",
+    "__version__",
     "eigh",
     "eigh_factored",
     "eigvalsh",

@@ -1,14 +1,9 @@
-"""What the public functions return, and the last stage, which puts it in the caller's shape and precision."""
+"""What the public functions return. Pickles name these classes, and the attributes of the first."""
 
-import math
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
-from hypersvd._errors import in_slice
-from hypersvd._rules import largest_part
-from hypersvd._types import Array, Factors, Info, Problem
+from hypersvd._types import Array, Info
 
 
 class _Triple(NamedTuple):
@@ -25,7 +20,7 @@ class HSVDResult(_Triple):
     U : (..., m, k) ndarray
         Orthonormal columns, where k = min(m, n).
     s : (..., k) ndarray
-        The hyperbolic singular values. They fall along the + places and rise along the - places.
+        The hyperbolic singular values. Those with sign +1 descend, and those with sign -1 ascend.
     Vinv : (..., k, n) ndarray
         J-orthonormal rows: ``Vinv J Vinv* = diag(signs)``.
     signs : (..., k) ndarray of int
@@ -46,6 +41,14 @@ class HSVDResult(_Triple):
         result = cls(U, s, Vinv)
         result.signs, result._J, result.info = signs, J, info
         return result
+
+    def _replace(self, /, **fields: Any) -> Self:
+        """As for any named tuple. The attributes are kept, and V follows a new Vinv."""
+        result = super()._replace(**fields)
+        vars(result).update({key: x for key, x in vars(self).items() if key != "V" or "Vinv" not in fields})
+        return result
+
+    __replace__ = _replace
 
     @cached_property
     def V(self) -> Array:
@@ -92,36 +95,3 @@ class IndefiniteFactor(NamedTuple):
 
     G: Array
     J: Array
-
-
-def deliver(array: Array | None, stack: tuple[int, ...], single: bool) -> Array:
-    """An array with one stack axis, in the caller's shape and precision."""
-    assert array is not None
-    if single:
-        with np.errstate(all="ignore"):
-            array = array.astype(np.complex64 if array.dtype.kind == "c" else np.float32)
-    return array.reshape(stack + array.shape[1:])
-
-
-def deliver_values(values: Array, stack: tuple[int, ...], single: bool, what: str = "A value") -> Array:
-    """The same, for numbers that can be too large for the output type."""
-    limit = float(np.finfo(np.float32).max) if single else math.inf
-    values = np.ascontiguousarray(values)
-    if not largest_part(values) < limit:
-        fits: Any = (abs(values.view(np.float64)) < limit).reshape(len(values), -1).all(axis=1)
-        advice = "pass the input in double precision" if single else "scale the input down"
-        message = f"{what} overflows {'single' if single else 'double'} precision; {advice}"
-        raise OverflowError(in_slice(message, int(fits.argmin()), stack))
-    return deliver(values, stack, single)
-
-
-def assemble(problem: Problem, factors: Factors) -> HSVDResult:
-    _, J, stack, single, _ = problem
-    return HSVDResult._with(
-        deliver(factors.U, stack, single),
-        deliver_values(factors.s, stack, single),
-        deliver(factors.Vinv, stack, single),
-        deliver(factors.signs, stack, False),
-        J[0] if len(J) == 1 else deliver(J, stack, False),
-        factors.info,
-    )

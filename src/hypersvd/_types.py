@@ -44,14 +44,21 @@ def longest(*infos: Info) -> Info:
     return Info(*map(max, zip(*infos, strict=True)))
 
 
+class Origin(NamedTuple):
+    """What must be known of the caller's input to deliver results in its form."""
+
+    stack: tuple[int, ...] = ()  # the leading axes
+    single: bool = False  # results go back in single precision
+    lenient: bool = False  # errors="nan"
+    finite: Array | None = None  # which slices are solved, if some have been left out
+
+
 class Problem(NamedTuple):
     """Checked input: finite, contiguous, in double precision, and with one stack axis."""
 
     G: Array  # (count, m, n). It may be the caller's own memory, so nothing writes to it.
     J: Array  # (count, n), or (1, n) for all slices
-    stack: tuple[int, ...]  # the caller's leading axes
-    single: bool  # results go back in single precision
-    reduced: bool = False  # G is well-conditioned but for the scaling of its columns
+    origin: Origin
 
 
 class Factors(NamedTuple):
@@ -68,10 +75,10 @@ def allocate(G: Array, want: Want) -> tuple[Array | None, Array, Array | None, A
     """Room for U, s, Vinv and the signs of a stack."""
     count, m, n = G.shape
     k = min(m, n)
-    left, right = (m, n) if want == Want.FULL else (k, k)
+    columns, rows = (m, n) if want == Want.FULL else (k, k)
     return (
-        np.empty((count, m, left), G.dtype) if want >= Want.LEFT else None,
+        np.empty((count, m, columns), G.dtype) if want >= Want.LEFT else None,
         np.empty((count, k)),
-        np.empty((count, right, n), G.dtype) if want >= Want.THIN else None,
-        np.empty((count, right), np.int64),
+        np.empty((count, rows, n), G.dtype) if want >= Want.THIN else None,
+        np.empty((count, rows), np.int64),
     )

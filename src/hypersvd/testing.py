@@ -15,8 +15,11 @@ import typing as _typing
 import numpy as _np
 from numpy.typing import ArrayLike as _ArrayLike
 
-from hypersvd import _extended, _progress, _result, _scaling, _types
-from hypersvd._reduction import bunch_parlett as _bunch_parlett
+from hypersvd import _result, _types
+from hypersvd._dense import extended as _extended
+from hypersvd._dense import scaling as _scaling
+from hypersvd._factor import bunch_parlett as _bunch_parlett
+from hypersvd._runtime import progress as _progress
 
 __all__ = ["EPSILONS", "Example", "cycles", "eigenvalue_error", "generate", "residual"]
 
@@ -73,9 +76,9 @@ def generate(
     high, low = _extended.product(Q.conj().T, Q)
     Q_low = Q @ ((_np.eye(n) - high) - low) / 2
 
-    left, left_low = _extended.times_columns(Q, values)
-    H, H_low = _extended.product(left, Q.conj().T)
-    H_low += (left_low + Q_low * values) @ Q.conj().T + left @ Q_low.conj().T
+    scaled, scaled_low = _extended.times_columns(Q, values)
+    H, H_low = _extended.product(scaled, Q.conj().T)
+    H_low += (scaled_low + Q_low * values) @ Q.conj().T + scaled @ Q_low.conj().T
     G, J = _bunch_parlett.factor(H[None], H_low[None], _progress.SILENT)
     return Example(G[0], J[0].astype(_np.int64), _np.sort(values))
 
@@ -98,9 +101,9 @@ def residual(G: _ArrayLike, result: tuple[_ArrayLike, _ArrayLike, _ArrayLike]) -
     exponent = -_scaling.exponent_of(G)
     G, Vinv = _scaling.scaled(G, exponent), Vinv[: len(s)]
     with _np.errstate(under="ignore"):
-        left, left_low = _extended.times_columns(U[:, : len(s)], _scaling.scaled(s, exponent))
-        high, low = _extended.product(left, Vinv)
-        return float(_np.linalg.norm((G - high) - (low + left_low @ Vinv)) / _np.linalg.norm(G))
+        scaled, scaled_low = _extended.times_columns(U[:, : len(s)], _scaling.scaled(s, exponent))
+        high, low = _extended.product(scaled, Vinv)
+        return float(_np.linalg.norm((G - high) - (low + scaled_low @ Vinv)) / _np.linalg.norm(G))
 
 
 def eigenvalue_error(result: _result.HSVDResult | _result.HSVDValues, eigenvalues: _ArrayLike) -> float:

@@ -1,0 +1,97 @@
+/* Which way a matrix goes. profile.c measures it, and plan.c makes every choice from that, for small and
+ * large matrices, stacks and Hermitian factors alike. verdict.h judges what comes out. */
+#ifndef HSVD_PLAN_H
+#define HSVD_PLAN_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* A matrix is graded if its rows or columns differ in scale. That is counted in bands of so many bits: each
+ * that holds a value costs Jacobi a pass, or a sweep or two. */
+#define HSVD_BAND_BITS 10
+
+/* The crossovers and caps. `python bench/crossovers.py` measures the first three. "Entries" are those in the
+ * rows of W and U* together: min(m, n) (m + n). */
+typedef struct {
+    ptrdiff_t across_entries, across_count;
+    ptrdiff_t pointwise_entries;
+    ptrdiff_t costly_order;
+    ptrdiff_t very_tall;
+    ptrdiff_t sweeps_qr_bands, passes_qr_bands;
+    ptrdiff_t rows_per_band;
+    ptrdiff_t block_entries, block_aspect;
+    ptrdiff_t spare_passes, most_sweeps;
+} hsvd_thresholds;
+
+static inline hsvd_thresholds hsvd_default_thresholds(void) {
+    return (hsvd_thresholds){
+        /* One matrix a lane beats one matrix at a time up to so many entries, in a stack of so many. */
+        .across_entries = 600,
+        .across_count = 4,
+        /* Pointwise sweeps beat matrix products up to so many entries. */
+        .pointwise_entries = 60000,
+        /* From this order on, the sweeps of a graded matrix cost more than the way through Python. */
+        .costly_order = 40,
+        /* From this ratio of the sides on, the QR is most of the work, and grading adds little. */
+        .very_tall = 4,
+        /* From so many bands on, a QR of a factor saves more than it costs: before sweeps, before passes. */
+        .sweeps_qr_bands = 4,
+        .passes_qr_bands = 7,
+        /* After that QR, about six sweeps do for any grading. They beat passes up to so many rows a band. */
+        .rows_per_band = 32,
+        /* A block of a wide matrix stays in a core's own cache, and is wide enough for compressing to pay. */
+        .block_entries = 1 << 16,
+        .block_aspect = 16,
+        /* Passes for the final corrections, beside one for every three decades of grading. */
+        .spare_passes = 10,
+        /* Gaussian matrices take 5 to 10 sweeps, and graded ones can take one more for every few decades. */
+        .most_sweeps = 40,
+    };
+}
+
+/* Norms within a factor of 16, given their least and greatest square: scaling them could gain one digit. */
+static inline bool hsvd_balanced(double least, double greatest) { return greatest <= 256 * least; }
+
+/* What a look at an m×n matrix shows. Norms are squared, and are those of the matrix times 2^exponent. */
+typedef struct {
+    ptrdiff_t m, n;
+    int exponent;
+    double least_row, greatest_row;
+    double least_column, greatest_column;
+    bool graded_rows;           /* the rows are not balanced even when the columns have norm 1 */
+    ptrdiff_t leading_columns;  /* those within 14 decades of the longest */
+    ptrdiff_t resolved_columns; /* those that are long enough for Jacobi's squares */
+    ptrdiff_t bands;            /* that hold a column */
+} hsvd_profile;
+
+/* What is known of a matrix, beyond its profile. */
+typedef enum {
+    HSVD_GIVEN,    /* nothing */
+    HSVD_REJECTED, /* it was tried without a reduction, and the verdict went against the result */
+    HSVD_FACTOR,   /* a factorisation made it, so it is well-conditioned but for the scaling of its columns */
+    HSVD_TRIANGLE, /* it is the R of a QR, so there is nothing left to try but the iteration */
+} hsvd_stage;
+
+typedef struct {
+    const hsvd_thresholds *thresholds;
+    hsvd_stage stage;
+    bool two_sided; /* the method is Kogbetliantz, which must be given a nonsingular matrix */
+    bool complete;  /* the bases must be completed to squares */
+    bool batched;   /* the matrix is in the compiled loop over a stack, which it costs time to leave */
+} hsvd_request;
+
+typedef enum { HSVD_DIRECT, HSVD_QR_FIRST, HSVD_JLQ } hsvd_route;
+
+/* The forms of implicit Jacobi. The first two are those of batch.c. */
+typedef enum { HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS, HSVD_LARGE_SWEEPS } hsvd_form;
+
+typedef struct {
+    hsvd_route route;
+    hsvd_form form;
+    bool warm;             /* the sweeps start from the eigenvectors of the formed G J G* */
+    double decades;        /* between the longest column and the shortest */
+    ptrdiff_t most_passes; /* of the form on products */
+    ptrdiff_t block_width; /* of the blocks in which a matrix is compressed, if it has more than two */
+} hsvd_plan;
+
+#endif

@@ -1,0 +1,58 @@
+/* The part of the verdict that reads the matrix. */
+#include "runtime/kernels.h"
+#include "simd/scaling.h"
+
+/* The noise may be so many times what one rounding of the entries could do. */
+#define ALLOWANCE 8
+
+/* A product with a row of G that has cancelled to this fraction of the row may be all rounding error. */
+#define UNRESOLVED 0x1p-40
+
+/* One rounding of each entry can move w along itself by ε |u|ᵀ |G| |d|, where d is w's `direction`: a unit
+ * row in NumPy's layout. Returns whether that covers w's noise. The sum is taken from below, with u = G J d*
+ * / σ, and it ends as soon as it is large enough: in a dense matrix, after a few rows. */
+bool KERNEL(entries_allow)(const hsvd_matrix *a, hsvd_row w, const double *direction) {
+    const scaling by = scaling_by(splat(a->exponent));
+    const double needed = w.noise / ALLOWANCE * (fabs(w.j_square) / w.norm);
+    double sum = 0;
+    for (ptrdiff_t i = 0; i < a->m && sum < needed; i++) {
+        num product = zero();
+        vec bound = splat(0), largest = splat(0);
+        for (ptrdiff_t j = 0; j < a->n; j += LANES) {
+            const num entry = scaled(numpy_load(a->g + (i * a->n + j) * PARTS, a->n - j), by);
+            const num d = nscale(load_some(a->j + j, a->n - j), numpy_load(direction + j * PARTS, a->n - j));
+            product = nmadd(entry, nconj(d), product);
+            bound = madd(sum_of_parts(entry), sum_of_parts(d), bound);
+            largest = vmax(largest_part(entry), largest);
+        }
+        const double along = largest_part(nsum_lanes(product))[0] - UNRESOLVED * max_lanes(largest);
+        sum += greater(along, 0) * sum_lanes(bound);
+    }
+    return sum >= needed;
+}
+
+/* The verdict on min(m, n) values s, each with its row of vinv, from a method that has mixed all rows.
+ * Rounding has then moved w by ε times each column's norm, of which only the part along w counts. `columns`
+ * is from the profile, and `scratch` holds a row. */
+bool KERNEL(trusts)(const hsvd_matrix *a, hsvd_stage stage, const double *columns, const double *s,
+                    const double *vinv, double *scratch) {
+    const ptrdiff_t n = a->n;
+    for (ptrdiff_t i = 0; i < smaller(a->m, n); i++) {
+        const double *v = vinv + i * n * PARTS, value = ldexp(s[i], a->exponent);
+        vec squares = splat(0);
+        for (ptrdiff_t j = 0; j < n; j += LANES)
+            squares = add_abs2(squares, numpy_load(v + j * PARTS, n - j));
+        const double length = sqrt(sum_lanes(squares));
+        vec noise = splat(0);
+        for (ptrdiff_t j = 0; j < n; j += LANES) {
+            const num d = nscale(splat(1 / length), numpy_load(v + j * PARTS, n - j));
+            noise = madd(abs2(d), load(columns + j), noise);
+            numpy_store(scratch + j * PARTS, n - j, d);
+        }
+        const hsvd_row w = {value * length, value * value, sqrt(sum_lanes(noise))};
+        const hsvd_verdict verdict = hsvd_judge(w, stage);
+        if (verdict == HSVD_ASK_THE_ENTRIES ? !KERNEL(entries_allow)(a, w, scratch) : verdict != HSVD_TRUSTED)
+            return false;
+    }
+    return true;
+}

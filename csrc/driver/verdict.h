@@ -1,0 +1,40 @@
+/* Whether a result of implicit Jacobi is as accurate as the entries of its matrix allow. */
+#ifndef HSVD_VERDICT_H
+#define HSVD_VERDICT_H
+
+#include "driver/plan.h"
+#include "jacobi/tolerances.h"
+
+/* Noise of so many roundings is accepted without a look at the entries. The estimate is a generous one. */
+#define HSVD_MODEST_NOISE 256
+
+/* A value must stand so far clear of zero and of isotropy, since only a reduction judges those. */
+#define HSVD_CLEARANCE 0x1p30
+
+/* An m×n matrix in NumPy's layout, with its signs. Whatever describes it is in units of 2^-exponent. */
+typedef struct {
+    const double *g, *j;
+    ptrdiff_t m, n;
+    int exponent;
+} hsvd_matrix;
+
+/* A converged row w of W = U* G: its length, w J w*, and how far rounding has moved it along itself, over ε.
+ */
+typedef struct {
+    double norm, j_square, noise;
+} hsvd_row;
+
+typedef enum { HSVD_TRUSTED, HSVD_UNTRUSTED, HSVD_ASK_THE_ENTRIES } hsvd_verdict;
+
+/* The last answer is for the kernel `entries_allow`. Few rows get it, which keeps the verdict cheap. */
+static inline hsvd_verdict hsvd_judge(hsvd_row w, hsvd_stage stage) {
+    if (!(w.norm >= HSVD_SHORTEST_ROW && fabs(w.j_square) > DBL_EPSILON * w.norm * w.norm))
+        return HSVD_UNTRUSTED;
+    if (stage != HSVD_GIVEN)
+        return HSVD_TRUSTED;
+    if (!((w.noise > w.norm ? w.noise : w.norm) * w.norm <= HSVD_CLEARANCE * fabs(w.j_square)))
+        return HSVD_UNTRUSTED;
+    return w.noise <= HSVD_MODEST_NOISE * w.norm ? HSVD_TRUSTED : HSVD_ASK_THE_ENTRIES;
+}
+
+#endif

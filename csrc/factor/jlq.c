@@ -1,0 +1,155 @@
+/* The J-LQ from start to finish: its memory, and its choice of pivots. */
+#include "factor/jlq_layout.h"
+
+/* The rook's search ends on an entry that is at least this fraction of the largest in its row. Being above
+ * HSVD_PIVOT_ALPHA, it keeps a 2×2 pivot well-conditioned; being below 1, it ends the search sooner. */
+#define ROOK_SLACK 0.9
+
+/* The time to stream an entry from the cache, in multiply-adds. */
+#define WORK_OF_ENTRY 4
+
+#define STEP_DOUBLES ((ptrdiff_t)(sizeof(hsvd_jlq_step) / sizeof(double)))
+
+/* An odd count of cache lines. */
+INLINE ptrdiff_t pivot_row_length(ptrdiff_t n) { return ((n + 7) / 8 | 1) * 8; }
+
+hsvd_jlq_room KERNEL(jlq_room)(ptrdiff_t m, ptrdiff_t n) {
+    const ptrdiff_t most = smaller(m, n), ld = pivot_row_length(n);
+    return (hsvd_jlq_room){(most + 1) * PARTS * ld + most * STEP_DOUBLES + n / 2 + 1,
+                           whole_vectors(m) * ((n + 2 * HSVD_PANEL + 2) * PARTS + 6) + (3 + PARTS) * ld};
+}
+
+/* Both areas of scratch must be zero. */
+void KERNEL(jlq_start)(hsvd_jlq *q, const double *j, double *kept, double *working) {
+    const ptrdiff_t n = q->n, most = smaller(q->m, n);
+    const ptrdiff_t height = q->height = whole_vectors(q->m), ld = q->ld = pivot_row_length(n);
+    q->pivot_rows = carve(&kept, (most + 1) * PARTS * ld);
+    q->steps = (hsvd_jlq_step *)carve(&kept, most * STEP_DOUBLES);
+    q->live = (int32_t *)kept;
+    q->strips = carve(&working, height * n * PARTS);
+    q->multipliers = carve(&working, 2 * HSVD_PANEL * height * PARTS);
+    q->products = carve(&working, 2 * height * PARTS);
+    q->unit = carve(&working, height);
+    q->squares = carve(&working, height);
+    q->j_squares = carve(&working, height);
+    q->input_norm = carve(&working, height);
+    q->subtracted = carve(&working, height);
+    q->row_at = (int64_t *)carve(&working, height);
+    q->sign = carve(&working, ld);
+    q->sizes[0] = carve(&working, ld);
+    q->sizes[1] = carve(&working, ld);
+    q->unit_row = working;
+
+    for (ptrdiff_t i = 0; i < n; i++) {
+        q->sign[i] = j[i];
+        q->positive += j[i] > 0;
+    }
+    for (ptrdiff_t i = 0, plus = 0; i < n; i++) {
+        q->live[j[i] > 0 ? plus : q->positive + i - plus] = (int32_t)i;
+        plus += j[i] > 0;
+    }
+    for (ptrdiff_t i = 0; i < q->m; i++)
+        q->row_at[i] = i;
+    q->high = n;
+    q->stale = true;
+}
+
+INLINE double work_of_pass(const hsvd_jlq *q) {
+    return (double)(q->m - q->done) * (double)(q->high - q->low) * PARTS * WORK_OF_ENTRY;
+}
+
+typedef struct {
+    const hsvd_jlq *q;
+    void (*kernel)(const hsvd_jlq *, ptrdiff_t first);
+} pass;
+
+static void pass_part(void *job, ptrdiff_t index, ptrdiff_t count) {
+    const pass *p = job;
+    const ptrdiff_t start = p->q->done / LANES, strips = p->q->height / LANES - start;
+    const ptrdiff_t first = start + strips * index / count, last = start + strips * (index + 1) / count;
+    for (ptrdiff_t i = 0; i < last - first; i++)
+        p->kernel(p->q, (p->q->backwards ? last - 1 - i : first + i) * LANES);
+}
+
+/* Each pass starts where the last one ended, with the strips that are still in the cache. */
+static void on_live_strips(hsvd_jlq *q, void (*kernel)(const hsvd_jlq *, ptrdiff_t)) {
+    q->backwards = !q->backwards;
+    hsvd_share(q->team, pass_part, &(pass){q, kernel}, work_of_pass(q));
+}
+
+static void refresh(hsvd_jlq *q) {
+    on_live_strips(q, KERNEL(jlq_refresh));
+    q->flushed = q->rank;
+    q->pending = 0;
+    q->stale = false;
+}
+
+/* Makes a row the candidate, and finds its J-products. False if the row has turned out to be zero. */
+static bool examine(hsvd_jlq *q, ptrdiff_t place) {
+    if (q->stale || !KERNEL(jlq_examine)(q, place)) {
+        refresh(q);
+        if (!KERNEL(jlq_examine)(q, place))
+            return false;
+    }
+    on_live_strips(q, KERNEL(jlq_products));
+    KERNEL(jlq_find_rival)(q);
+    return true;
+}
+
+/* Rotates the candidate and another row until they are J-orthogonal, and takes both as pivots. */
+static void take_2x2(hsvd_jlq *q, ptrdiff_t other, double other_j_square) {
+    const ptrdiff_t done = q->done;
+    ptrdiff_t place = q->candidate.row;
+    KERNEL(jlq_rotate)(q, other, other_j_square);
+    for (int turn = 0; turn < 2; turn++) {
+        if (examine(q, place))
+            (q->candidate.own > q->candidate.noise ? KERNEL(jlq_eliminate) : KERNEL(jlq_retire))(q);
+        if (other != done || q->done == done) /* otherwise it has moved to the vacant place */
+            place = other;
+    }
+}
+
+/* Rook pivoting on the G J G* of the rows that remain, from the row at `place`. */
+static void search(hsvd_jlq *q, ptrdiff_t place) {
+    const hsvd_jlq_candidate *c = &q->candidate;
+    ptrdiff_t previous = -1;
+    double previous_j_square = 0, previous_unit = 1;
+    for (ptrdiff_t hop = 0; hop <= q->m && examine(q, place); hop++) {
+        if (greater(c->own, c->largest) <= c->noise) {
+            KERNEL(jlq_retire)(q);
+            return;
+        }
+        if (c->own >= HSVD_PIVOT_ALPHA * c->largest) {
+            KERNEL(jlq_eliminate)(q);
+            return;
+        }
+        if (previous >= 0 && (hop == q->m || KERNEL(jlq_coupling)(q, previous) >= ROOK_SLACK * c->largest)) {
+            const double rescaled = previous_unit / q->unit[previous]; /* by a refresh, if any */
+            take_2x2(q, previous, previous_j_square * rescaled * rescaled);
+            return;
+        }
+        previous = place;
+        place = c->rival;
+        previous_j_square = c->squares[PLUS] - c->squares[MINUS];
+        previous_unit = q->unit[previous];
+    }
+}
+
+/* Loads a strip, or takes a pivot. Returns the multiply-adds that this was worth, or -1 at the end. The
+ * caller must then see that `searches` is at most m, as it is unless the search is at fault. */
+double KERNEL(jlq_step)(hsvd_jlq *q) {
+    if (q->loaded < q->height) {
+        KERNEL(jlq_load)(q, q->g, q->loaded);
+        q->loaded += LANES;
+        return 16.0 * LANES * (double)q->n * PARTS;
+    }
+    if (q->stale)
+        refresh(q);
+    const ptrdiff_t place = KERNEL(jlq_best_row)(q);
+    if (place < 0 || q->low == q->high || ++q->searches > q->m) {
+        KERNEL(jlq_finish)(q);
+        return -1;
+    }
+    search(q, place);
+    return 2 * work_of_pass(q) + 4000;
+}

@@ -1,0 +1,94 @@
+/* The data of the pivoted J-LQ factorisation, shared by its kernels and their callers.
+ *
+ * A step takes a pivot row x to a multiple of a unit vector e_p. Of the + part and the - part of x, the
+ * longer is dominant. A Householder reflector takes it onto its largest entry p, and a hyperbolic rotation
+ * in the plane of e_p and the other part removes that part. Outside column p, which leaves the matrix,
+ * every row y just loses a multiple of x: one multiple for each sign. Those updates wait for a panel. */
+#ifndef HSVD_JLQ_H
+#define HSVD_JLQ_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "runtime/team.h"
+
+/* Steps whose updates are applied together. Their multipliers just fit the vector registers. */
+#define HSVD_PANEL 16
+
+/* Steps that are undone together. */
+#define HSVD_UNDO_GROUP 8
+
+typedef struct {
+    ptrdiff_t column;                        /* p */
+    ptrdiff_t low, high;                     /* the columns that outlive the step are live[low .. high) */
+    double sign;                             /* of the dominant part */
+    double sech;                             /* of the hyperbolic rotation */
+    double inverse;                          /* the pivot row times this has a dominant part of length 1 */
+    double overlap[2 * HSVD_UNDO_GROUP * 2]; /* with the later pivot rows of its group, by sign */
+} hsvd_jlq_step;
+
+/* The row under examination. Products are in units of the row's scale, squared. */
+typedef struct {
+    ptrdiff_t row, rival;               /* the rival has the largest J-product with it */
+    double squares[2];                  /* of its + part and its - part */
+    double own, largest;                /* |x J x*| and |rival J x*| */
+    double noise;                       /* a product up to this counts as zero */
+    double overlap[2 * HSVD_PANEL * 2]; /* its products with the pending pivot rows, by sign */
+} hsvd_jlq_candidate;
+
+/* The two measures of a column's size: its largest entry in the input, and in the input with unit rows. */
+enum { HSVD_AS_GIVEN, HSVD_WITH_UNIT_ROWS };
+
+/* The doubles of scratch that undoing the steps needs, and those that only making them does. */
+typedef struct {
+    ptrdiff_t kept, working;
+} hsvd_jlq_room;
+
+/* The caller sets the first group of members and the pointers of the last, and leaves the others zero. Arrays
+ * "by place" have one entry for each of the `height` places, whose rows change as rows leave. */
+typedef struct {
+    ptrdiff_t m, n;
+    const double *g;  /* in NumPy's layout, with row norms below 2^990 */
+    double tolerance; /* the relative uncertainty of an entry */
+    hsvd_team team;
+
+    ptrdiff_t height, ld;
+    double *strips;      /* LANES rows a strip, with its columns as in `live`; each row has its own scale */
+    double *multipliers; /* by strip, sign and pending step */
+    double *pivot_rows;  /* one a step, and one more for the candidate: `ld` real parts, then imaginary */
+    double *unit_row;    /* the candidate, scaled to about length 1 */
+    double *products;    /* of each row with the candidate, by strip and sign */
+
+    double *unit;       /* by place: the true size that stands for 1 in the next two */
+    double *squares;    /* by place: |y|², downdated */
+    double *j_squares;  /* by place: y J y*, downdated */
+    double *input_norm; /* by place */
+    double *subtracted; /* by place: a bound on all that steps have subtracted from what remains of the row */
+    int64_t *row_at;    /* by place: the row of the input */
+
+    double *sign;     /* by column: J, and 0 once eliminated */
+    double *sizes[2]; /* by column, in each measure */
+    double largest_size[2];
+    int32_t *live; /* live[low .. positive) are the + columns that remain, live[positive .. high) the - */
+    ptrdiff_t low, positive, high;
+
+    ptrdiff_t loaded;        /* places that have been filled */
+    ptrdiff_t searches;      /* for a pivot, each of which removes or clears a row */
+    bool backwards;          /* the last pass over the strips went that way */
+    ptrdiff_t done;          /* places before this are empty */
+    ptrdiff_t rank, flushed; /* steps made, and steps whose updates are applied */
+    ptrdiff_t pending;       /* updates that wait */
+    bool stale;              /* some row has drifted from its scale */
+    bool isotropic;          /* a nonzero row was J-orthogonal to itself and to all others */
+    hsvd_jlq_candidate candidate;
+    hsvd_jlq_step *steps;
+
+    int64_t *pivot_of; /* by step: the row of the input */
+    double *lower;     /* zeroed, in NumPy's layout: row k is column k of L, by the rows of the input */
+    ptrdiff_t rotations;
+    int64_t *rotated; /* two rows of the input for each 2×2 pivot, ... */
+    double *rotation; /* ... and the c and s of the [c s; -conj(s) c] that mixed them, in NumPy's layout */
+} hsvd_jlq;
+
+#endif

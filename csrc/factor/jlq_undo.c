@@ -1,0 +1,134 @@
+/* Multiplying by the J-LQ's T: its steps in reverse, on one strip of rows.
+ *
+ * A step needs a row's products with its pivot row, and then adds multiples of that. A group of steps shares
+ * one pass for the products and one for the sums, over the columns that outlive them all. */
+#include <string.h>
+
+#include "factor/jlq_layout.h"
+
+#define GROUP HSVD_UNDO_GROUP
+
+typedef struct {
+    ptrdiff_t first, last;
+} range;
+
+INLINE range outliving(const hsvd_jlq *q, ptrdiff_t k, int side) {
+    return side == PLUS ? (range){q->steps[k].low, q->positive} : (range){q->positive, q->steps[k].high};
+}
+
+INLINE int dominant_of(const hsvd_jlq *q, ptrdiff_t k) { return q->steps[k].sign > 0 ? PLUS : MINUS; }
+
+INLINE ptrdiff_t pivot_of(const hsvd_jlq *q, ptrdiff_t k) {
+    return dominant_of(q, k) == PLUS ? q->steps[k].low - 1 : q->steps[k].high;
+}
+
+INLINE double *overlap_of(const hsvd_jlq *q, ptrdiff_t k, int side, int earlier) {
+    return q->steps[k].overlap + (side * GROUP + earlier) * PARTS;
+}
+
+/* The product of two pivot rows over some columns. */
+static num overlap(const hsvd_jlq *q, range columns, ptrdiff_t a, ptrdiff_t b) {
+    num sum = zero();
+    for (ptrdiff_t j = columns.first / LANES * LANES; j < columns.last; j += LANES) {
+        vec index = lane_index() + (double)j;
+        mask inside = at_most(splat((double)columns.first), index) & less(index, splat((double)columns.last));
+        sum = nmadd(nchoose(inside, nload(pivot_row(q, a) + j, q->ld), zero()),
+                    nconj(nload(pivot_row(q, b) + j, q->ld)), sum);
+    }
+    return nsum_lanes(sum);
+}
+
+/* After the last step: scales each pivot row so that its dominant part has length 1, and lays it out in the
+ * order of `live`. There the columns that outlive a step lie together, with its pivot column next to them. */
+void KERNEL(jlq_finish)(const hsvd_jlq *q) {
+    for (ptrdiff_t k = 0; k < q->rank; k++) {
+        double *x = pivot_row(q, k);
+        for (ptrdiff_t i = 0; i < q->n; i++)
+            nstore_lane(q->unit_row + i, q->ld,
+                        nscale(splat(q->steps[k].inverse), nsplat(x + q->live[i], q->ld)), 0);
+        memcpy(x, q->unit_row, (size_t)(PARTS * q->ld) * sizeof *x);
+    }
+
+    for (ptrdiff_t top = q->rank - 1; top >= 0; top -= GROUP)
+        for (int side = PLUS; side <= MINUS; side++)
+            for (int t = 1; t < GROUP && t <= top; t++)
+                for (int u = 0; u < t; u++)
+                    nstore_lane(overlap_of(q, top - t, side, u), 1,
+                                overlap(q, outliving(q, top, side), top - u, top - t), 0);
+}
+
+static void unpack_strip(double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns, ptrdiff_t first,
+                         const double *strip) {
+    for (int lane = 0; lane < smaller(LANES, rows - first); lane++)
+        for (ptrdiff_t j = 0; j < n; j++)
+            nstore_lane(matrix + ((first + lane) * n + columns[j]) * PARTS, 1,
+                        nsplat(strip + j * PARTS * LANES + lane, LANES), 0);
+}
+
+/* Undoes the steps top, top - 1, ..., top - count + 1. */
+INLINE void undo_group(const hsvd_jlq *q, ptrdiff_t top, int count, double *strip) {
+    const ptrdiff_t ld = q->ld;
+    const double *x[GROUP];
+    num dots[2][GROUP], f[2][GROUP] = {0};
+    unrolled_for (int t = 0; t < GROUP; t++)
+        x[t] = pivot_row(q, larger(top - t, 0));
+
+    for (int side = PLUS; side <= MINUS; side++) {
+        const range columns = outliving(q, top, side);
+        num sum[GROUP] = {0};
+        for (ptrdiff_t j = columns.first; j < columns.last; j++)
+            unrolled_for (int t = 0; t < GROUP; t++)
+                sum[t] = nmadd(packed_load(strip, j), nconj(nsplat(x[t] + j, ld)), sum[t]);
+        unrolled_for (int t = 0; t < GROUP; t++)
+            dots[side][t] = sum[t];
+    }
+
+    for (int t = 0; t < count; t++) {
+        const ptrdiff_t k = top - t, p = pivot_of(q, k);
+        const int dominant = dominant_of(q, k);
+        num dot[2] = {dots[PLUS][t], dots[MINUS][t]};
+        for (int u = 0; u < t; u++) { /* what the group's other steps have added, and their pivot columns */
+            const ptrdiff_t j = pivot_of(q, top - u);
+            const int side = dominant_of(q, top - u);
+            dot[PLUS] = nmadd(f[PLUS][u], nsplat(overlap_of(q, k, PLUS, u), 1), dot[PLUS]);
+            dot[MINUS] = nmadd(f[MINUS][u], nsplat(overlap_of(q, k, MINUS, u), 1), dot[MINUS]);
+            dot[side] = nmadd(packed_load(strip, j), nconj(nsplat(x[t] + j, ld)), dot[side]);
+        }
+
+        /* The hyperbolic rotation in its mixed form, and then the reflector. */
+        const num head = nsplat(x[t] + p, ld);
+        const polar pivot = polar_form(head);
+        const num along = ndiv(nadd(packed_load(strip, p), dot[!dominant]), splat(q->steps[k].sech));
+        f[!dominant][t] = nsub(along, ndiv(dot[!dominant], splat(1 + q->steps[k].sech)));
+        f[dominant][t] = nsub(along, ndiv(dot[dominant], 1 + pivot.modulus));
+        packed_store(strip, p, combine(head, along, nneg(pivot.phase), dot[dominant]));
+        for (int u = 0; u < t; u++) {
+            const ptrdiff_t j = pivot_of(q, top - u);
+            packed_store(strip, j,
+                         nmadd(f[dominant_of(q, top - u)][t], nsplat(x[t] + j, ld), packed_load(strip, j)));
+        }
+    }
+
+    /* Backwards, through what is still in the cache. */
+    for (int side = MINUS; side >= PLUS; side--) {
+        const range columns = outliving(q, top, side);
+        num by[GROUP];
+        unrolled_for (int t = 0; t < GROUP; t++)
+            by[t] = f[side][t];
+        for (ptrdiff_t j = columns.last - 1; j >= columns.first; j--) {
+            num y = packed_load(strip, j);
+            unrolled_for (int t = 0; t < GROUP; t++)
+                y = nmadd(by[t], nsplat(x[t] + j, ld), y);
+            packed_store(strip, j, y);
+        }
+    }
+}
+
+/* After jlq_finish: undoes all steps on LANES rows of z from `first` on. z has n columns in NumPy's layout,
+ * and `strip` is scratch. */
+void KERNEL(jlq_undo)(const hsvd_jlq *q, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip) {
+    pack_strip(z, rows, q->n, q->live, first, strip);
+    for (ptrdiff_t top = q->rank - 1; top >= 0; top -= GROUP)
+        undo_group(q, top, (int)smaller(GROUP, top + 1), strip);
+    unpack_strip(z, rows, q->n, q->live, first, strip);
+}

@@ -1,0 +1,97 @@
+/* The kernels that Cython calls, by the file that defines and describes each. None allocates or starts a
+ * thread. kernels.h reads this list as the members of the dispatch table, and then as prototypes. */
+#ifndef KERNEL
+#include "runtime/kernels.h"
+#else
+
+/* dense/scan.c */
+double KERNEL(largest_double)(const double *, ptrdiff_t count);
+
+/* dense/adjoint.c */
+void KERNEL(adjoint)(const double *a, ptrdiff_t m, ptrdiff_t n, double *out);
+
+/* dense/tridiagonal.c */
+ptrdiff_t KERNEL(tridiagonal_scratch)(ptrdiff_t n);
+void KERNEL(tridiagonal_load)(const double *a, ptrdiff_t n, double *work);
+void KERNEL(tridiagonal_step)(double *work, ptrdiff_t n, ptrdiff_t k);
+void KERNEL(tridiagonal_store)(double *out, ptrdiff_t n, double *work);
+void KERNEL(tridiagonal_values)(double *d, double *e, ptrdiff_t n);
+
+/* dense/twisted.c */
+void KERNEL(tridiagonal_vectors)(const double *d, const double *e, ptrdiff_t n, const double *values,
+                                 double *z, ptrdiff_t ld, double *scratch);
+
+/* factor/jlq.c */
+hsvd_jlq_room KERNEL(jlq_room)(ptrdiff_t m, ptrdiff_t n);
+void KERNEL(jlq_start)(hsvd_jlq *, const double *j, double *kept, double *working);
+double KERNEL(jlq_step)(hsvd_jlq *);
+
+/* factor/jlq_undo.c */
+void KERNEL(jlq_undo)(const hsvd_jlq *, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip);
+
+/* factor/bunch_parlett.c */
+ptrdiff_t KERNEL(ldl_scratch)(ptrdiff_t n);
+void KERNEL(ldl_start)(hsvd_ldl *, const double *h, const double *h_low, ptrdiff_t n, double *g, double *j,
+                       double *scratch);
+double KERNEL(ldl_step)(hsvd_ldl *);
+
+/* jacobi/sweeps.c */
+ptrdiff_t KERNEL(sweep_scratch)(ptrdiff_t rows, ptrdiff_t n, ptrdiff_t extra);
+ptrdiff_t KERNEL(sweep_round)(double *w, double *uh, const double *j, ptrdiff_t rows, ptrdiff_t n,
+                              ptrdiff_t extra, ptrdiff_t round, double *work);
+
+/* jacobi/coupling.c */
+void KERNEL(find_couplings)(const double *a, ptrdiff_t n, const double *diagonal, const double *inverse_norm,
+                            double tolerance, const double *rank, double *worst, double *drift,
+                            double *reach);
+double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal);
+
+/* kogbetliantz/batch2x2.c */
+void KERNEL(batch_2x2)(const hsvd_batch2 *, ptrdiff_t first, ptrdiff_t last);
+void KERNEL(hypot_array)(const double *a, const double *b, double *out, ptrdiff_t count);
+
+/* kogbetliantz/weight_tiles.c */
+void KERNEL(weight_keys)(const double *weights, uint64_t *keys, ptrdiff_t count);
+bool KERNEL(weigh)(const hsvd_iterate *, ptrdiff_t first, double *scratch);
+
+/* kogbetliantz/ordering.c */
+ptrdiff_t KERNEL(collect)(const hsvd_iterate *, hsvd_pair *out);
+void KERNEL(sort_pairs)(hsvd_pair *, ptrdiff_t count, hsvd_pair *scratch);
+void KERNEL(merge_split)(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle, ptrdiff_t high,
+                         bool first_run, hsvd_pair *to);
+ptrdiff_t KERNEL(match)(const hsvd_pair *, ptrdiff_t count, uint32_t *blocked, int32_t *order,
+                        ptrdiff_t pivots, ptrdiff_t most);
+ptrdiff_t KERNEL(strike)(hsvd_pair *, ptrdiff_t first, ptrdiff_t last, hsvd_pair pivot);
+
+/* kogbetliantz/partners.c */
+ptrdiff_t KERNEL(match_by_chains)(const hsvd_iterate *, uint32_t *blocked, int32_t *order, int32_t *chain);
+
+/* kogbetliantz/transform.c */
+void KERNEL(plan_idle)(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *blocked);
+ptrdiff_t KERNEL(plan_pivots)(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t first);
+void KERNEL(transform)(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t first, double *strip);
+void KERNEL(conclude)(hsvd_iterate *, const hsvd_multistep *);
+
+/* kogbetliantz/accumulate.c */
+void KERNEL(plan_walk)(const hsvd_multistep steps[2], ptrdiff_t padded, hsvd_stop *walk, int32_t *scratch);
+void KERNEL(accumulate)(const hsvd_stop *walk, ptrdiff_t padded, const double *first, const double *second,
+                        double *strip);
+
+/* driver/profile.c */
+ptrdiff_t KERNEL(profile_scratch)(ptrdiff_t n);
+hsvd_profile KERNEL(profile)(const double *g, ptrdiff_t m, ptrdiff_t n, double *columns);
+
+/* driver/plan.c */
+hsvd_form KERNEL(choose_form)(const hsvd_thresholds *, ptrdiff_t count, ptrdiff_t m, ptrdiff_t n);
+hsvd_plan KERNEL(plan)(const hsvd_profile *, const hsvd_request *);
+
+/* driver/verdict.c */
+bool KERNEL(entries_allow)(const hsvd_matrix *, hsvd_row, const double *direction);
+bool KERNEL(trusts)(const hsvd_matrix *, hsvd_stage, const double *columns, const double *s,
+                    const double *vinv, double *scratch);
+
+/* driver/batch.c */
+ptrdiff_t KERNEL(batch_scratch)(const hsvd_batch *);
+void KERNEL(batch_group)(const hsvd_batch *, ptrdiff_t first, double *scratch);
+
+#endif

@@ -1,0 +1,162 @@
+"""Hermitian indefinite eigenproblems: H = G J G*, and then the HSVD of G."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hypersvd._api.delivery import deliver, deliver_values
+from hypersvd._api.inputs import check_problem
+from hypersvd._api.options import ErrorsOption, MethodOption, check_method, is_lenient
+from hypersvd._api.symmetry import Triangle, check_hermitian
+from hypersvd._driver.hermitian import factor_stack, solve_hermitian
+from hypersvd._driver.job import Job
+from hypersvd._driver.plan import Stage
+from hypersvd._driver.stack import solve_stack
+from hypersvd._result import EighResult, IndefiniteFactor
+from hypersvd._runtime.progress import ProgressOption, reporter
+from hypersvd._types import Array, Factors, Origin, Want
+
+
+def eigh(
+    H: ArrayLike,
+    *,
+    UPLO: Triangle = None,
+    errors: ErrorsOption = "raise",
+    method: MethodOption = "auto",
+    progress: ProgressOption = False,
+) -> EighResult:
+    """Eigenvalues and eigenvectors of a Hermitian matrix, with the small eigenvalues as right as the large.
+
+    It is called like `numpy.linalg.eigh`, but reads both triangles unless it is told which to read.
+
+    Parameters
+    ----------
+    H : (..., n, n) array_like
+        Hermitian up to the errors of computing it. The result is that of (H + H*) / 2, formed without error.
+    UPLO : {"L", "U"}, optional
+        Read only the lower or the upper triangle, and only the real part of the diagonal.
+    errors, method, progress
+        As for `hsvd`.
+
+    Returns
+    -------
+    eigenvalues : (..., n) ndarray
+        Ascending.
+    eigenvectors : (..., n, n) ndarray
+        Column i belongs to eigenvalue i.
+
+    Raises
+    ------
+    ValueError
+        If H is not square, not finite, or not Hermitian.
+    OverflowError
+        If an eigenvalue is too large for the output type.
+
+    Examples
+    --------
+    >>> from hypersvd import eigh
+    >>> eigh([[1e-20, 1.0, 1e-9], [1.0, 1e20, 1e9], [1e-9, 1e9, -1.0]]).eigenvalues
+    array([-1.0100000e+00,  9.7039604e-19,  1.0000000e+20])
+    """
+    matrices, origin = check_hermitian(H, UPLO, is_lenient(errors))
+    job = Job(check_method(method), Want.LEFT, origin.lenient)
+    with reporter(progress) as report:
+        return _eigenpairs(solve_hermitian(matrices, origin, job, report), origin)
+
+
+def eigvalsh(
+    H: ArrayLike,
+    *,
+    UPLO: Triangle = None,
+    errors: ErrorsOption = "raise",
+    method: MethodOption = "auto",
+    progress: ProgressOption = False,
+) -> Array:
+    """The ascending eigenvalues of a Hermitian matrix, as from `eigh`, without the vectors.
+
+    Examples
+    --------
+    >>> from hypersvd import eigvalsh
+    >>> eigvalsh([[0, 2], [2, 3]])
+    array([-1.,  4.])
+    """
+    matrices, origin = check_hermitian(H, UPLO, is_lenient(errors))
+    job = Job(check_method(method), Want.VALUES, origin.lenient)
+    with reporter(progress) as report:
+        values = _eigenvalues(solve_hermitian(matrices, origin, job, report))
+        return deliver_values(np.sort(values), origin, "An eigenvalue")
+
+
+def eigh_factored(
+    G: ArrayLike,
+    J: ArrayLike | None,
+    *,
+    errors: ErrorsOption = "raise",
+    method: MethodOption = "auto",
+    progress: ProgressOption = False,
+) -> EighResult:
+    """The eigenpairs of G J G*, without forming it. They exist even where the HSVD does not.
+
+    The arguments are those of `hsvd`.
+
+    Returns
+    -------
+    eigenvalues : (..., k) ndarray
+        Ascending, with k = min(m, n). The m - k others are zero.
+    eigenvectors : (..., m, k) ndarray
+
+    Examples
+    --------
+    >>> from hypersvd import eigh_factored
+    >>> eigh_factored([[1.0, 1.0, 0.0], [0.0, 0.0, 2.0]], [1, -1, -1]).eigenvalues
+    array([-4.,  0.])
+    """
+    problem = check_problem(G, J, is_lenient(errors))
+    job = Job(check_method(method), Want.LEFT, problem.origin.lenient)
+    with reporter(progress) as report:
+        return _eigenpairs(solve_stack(problem, Stage.GIVEN, job, report), problem.origin)
+
+
+def indefinite_factor(H: ArrayLike, *, UPLO: Triangle = None) -> IndefiniteFactor:
+    """H = G J G*, by Bunch and Parlett's complete pivoting in double-double arithmetic.
+
+    G is rounded to double once, and is well-conditioned but for the scaling of its columns.
+
+    Parameters
+    ----------
+    H, UPLO
+        As for `eigh`.
+
+    Returns
+    -------
+    G : (..., n, n) ndarray
+        Block lower triangular up to the order of its rows. If H has rank r, the last n - r columns are zero.
+    J : (..., n) ndarray of int
+        The signs, which count H's positive and negative eigenvalues. A zero column has +1.
+
+    Examples
+    --------
+    >>> from hypersvd import indefinite_factor
+    >>> G, J = indefinite_factor([[4.0, 2.0], [2.0, -8.0]])
+    >>> G * J @ G.T
+    array([[ 4.,  2.],
+           [ 2., -8.]])
+    """
+    matrices, origin = check_hermitian(H, UPLO, lenient=False)
+    G, J = factor_stack(matrices)
+    return IndefiniteFactor(deliver(G, origin), deliver(J.astype(np.int64), origin))
+
+
+def _eigenvalues(factors: Factors) -> Array:
+    with np.errstate(all="ignore"):
+        values: Array = factors.signs * factors.s**2 + 0.0  # the sum turns -0 into 0
+    return values
+
+
+def _eigenpairs(factors: Factors, origin: Origin) -> EighResult:
+    assert factors.U is not None
+    values = _eigenvalues(factors)
+    order = np.argsort(values, kind="stable")
+    return EighResult(
+        deliver_values(np.take_along_axis(values, order, axis=1), origin, "An eigenvalue"),
+        deliver(np.take_along_axis(factors.U, order[:, None, :], axis=2), origin),
+    )

@@ -1,0 +1,29 @@
+"""The keywords that several functions share."""
+
+from typing import Literal
+
+from hypersvd._driver.job import Method
+from hypersvd._driver.methods import BY_NAME, ByJacobi, ByKogbetliantz
+from hypersvd._solvers.kogbetliantz.options import Kogbetliantz
+
+MethodOption = Literal["auto", "jacobi", "kogbetliantz"] | Kogbetliantz
+ErrorsOption = Literal["raise", "nan"]
+
+
+def check_method(method: MethodOption | Method) -> Method:
+    """The driver's own methods pass as they are, which lets tests and benchmarks choose the thresholds."""
+    if isinstance(method, str) and method in BY_NAME:
+        return BY_NAME[method]
+    if isinstance(method, Kogbetliantz):
+        return ByKogbetliantz(method)
+    if isinstance(method, ByJacobi | ByKogbetliantz):
+        return method
+    raise ValueError(
+        f'method must be "auto", "jacobi", "kogbetliantz" or a Kogbetliantz(...), not {method!r}'
+    )
+
+
+def is_lenient(errors: ErrorsOption) -> bool:
+    if not isinstance(errors, str) or errors not in ("raise", "nan"):
+        raise ValueError(f'errors must be "raise" or "nan", not {errors!r}')
+    return errors == "nan"

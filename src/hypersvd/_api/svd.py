@@ -1,0 +1,202 @@
+"""The hyperbolic SVD and its relatives."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hypersvd._api.delivery import deliver, deliver_values
+from hypersvd._api.inputs import check_problem
+from hypersvd._api.options import ErrorsOption, MethodOption, check_method, is_lenient
+from hypersvd._driver.job import Job
+from hypersvd._driver.matrix import triangular_form
+from hypersvd._driver.plan import Stage
+from hypersvd._driver.stack import solve_stack
+from hypersvd._result import HSVD2x2Result, HSVDResult, HSVDValues, JURVResult
+from hypersvd._runtime.progress import ProgressOption, reporter
+from hypersvd._solvers.kogbetliantz.options import check_upsilon
+from hypersvd._solvers.kogbetliantz.two_by_two import hsvd_of_stack
+from hypersvd._types import Want
+
+
+def hsvd(
+    G: ArrayLike,
+    J: ArrayLike | None = None,
+    *,
+    errors: ErrorsOption = "raise",
+    method: MethodOption = "auto",
+    full_matrices: bool = False,
+    progress: ProgressOption = False,
+) -> HSVDResult:
+    """The hyperbolic singular value decomposition G = U Σ V⁻¹, with U unitary and V J-unitary.
+
+    Then G J G* = U diag(signs * s**2) U*. Small values keep their relative accuracy when G is a
+    well-conditioned matrix with scaled rows or columns.
+
+    Parameters
+    ----------
+    G : (..., m, n) array_like
+        Real or complex, and finite. It is never modified. Single precision is computed in double, and
+        returned as single.
+    J : (..., n) or (n, n) array_like, optional
+        The signs of the columns, ±1 in any order, or their diagonal matrix. The default is all +1, which
+        gives the ordinary SVD.
+    errors : {"raise", "nan"}
+        With "nan", a slice of a stack that cannot be answered raises nothing, and has NaN in whatever does
+        not exist for it: in everything if it is not finite or does not converge, and then its signs are 0; in
+        Vinv if it has no HSVD; and in a value that overflows. Wrong arguments still raise.
+    method : {"auto", "jacobi", "kogbetliantz"} or Kogbetliantz
+        "auto" is the fastest that keeps the accuracy.
+    full_matrices : bool
+        Whether U and Vinv are completed to squares, and `signs` to length n. Their first k = min(m, n)
+        columns and rows are then the thin result.
+    progress : bool or callable
+        True draws a bar. A function receives records with `fraction`, `cycle` and `off_norm`, and may raise
+        to stop the work.
+
+    Returns
+    -------
+    HSVDResult
+        The named tuple ``(U, s, Vinv)``, with the attributes `signs`, `V` and `info`.
+
+    Raises
+    ------
+    NoHSVDError
+        If rank(G J G*) < rank(G) to working precision.
+    ConvergenceError
+        If an iteration reaches its cap.
+    OverflowError
+        If a value is too large for the output type.
+    ValueError, TypeError
+        If an argument is not as described.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hypersvd import hsvd
+    >>> G = np.array([[5.0, 3.0], [3.0, 5.0]])
+    >>> U, s, Vinv = result = hsvd(G, [1, -1])
+    >>> result.signs * s**2
+    array([ 16., -16.])
+    >>> np.allclose(G, U * s @ Vinv)
+    True
+    """
+    problem = check_problem(G, J, is_lenient(errors))
+    origin, want = problem.origin, Want.FULL if full_matrices else Want.THIN
+    job = Job(check_method(method), want, origin.lenient)
+    with reporter(progress) as report:
+        U, s, Vinv, signs, info = solve_stack(problem, Stage.GIVEN, job, report)
+        parts = deliver(U, origin), deliver_values(s, origin), deliver(Vinv, origin), deliver(signs, origin)
+        given = problem.J[0] if len(problem.J) == 1 else deliver(problem.J, origin)
+        return HSVDResult._with(*parts, given, info)
+
+
+def hsvdvals(
+    G: ArrayLike,
+    J: ArrayLike | None = None,
+    *,
+    errors: ErrorsOption = "raise",
+    method: MethodOption = "auto",
+    progress: ProgressOption = False,
+) -> HSVDValues:
+    """The hyperbolic singular values and their signs, without the vectors.
+
+    The arguments and the order are those of `hsvd`. The values exist for every G: ``signs * s**2`` are the
+    eigenvalues of G J G*, less the m - n zeros of a tall G.
+
+    Returns
+    -------
+    s, signs : (..., k) ndarray
+
+    Examples
+    --------
+    >>> from hypersvd import hsvdvals
+    >>> hsvdvals([[5.0, 4.0], [0.0, 0.0]], [1, -1])
+    HSVDValues(s=array([3., 0.]), signs=array([ 1, -1]))
+    """
+    problem = check_problem(G, J, is_lenient(errors))
+    job = Job(check_method(method), Want.VALUES, problem.origin.lenient)
+    with reporter(progress) as report:
+        factors = solve_stack(problem, Stage.GIVEN, job, report)
+        return HSVDValues(deliver_values(factors.s, problem.origin), deliver(factors.signs, problem.origin))
+
+
+def hsvd2x2(G: ArrayLike, J: ArrayLike | None = None, *, upsilon: float = 1.0) -> HSVD2x2Result:
+    """The HSVDs of 2×2 matrices in closed form, by section 2 of Novaković and Singer's paper.
+
+    Entries may lie anywhere in the exponent range. A matrix without an HSVD is flagged, and raises nothing.
+
+    Parameters
+    ----------
+    G : (..., 2, 2) array_like
+    J : (..., 2) array_like, optional
+    upsilon : float
+        A hyperbolic rotation with ``|tanh| >= upsilon`` counts as undefined.
+
+    Returns
+    -------
+    U : (..., 2, 2) ndarray
+    s : (..., 2) ndarray
+        ``J * s**2`` are the eigenvalues of G J G*, defined or not.
+    Vinv : (..., 2, 2) ndarray
+        Zero where not defined.
+    defined : (...) ndarray of bool
+        False where the signs differ and the columns are equal up to a phase, or where the rotation is unsafe.
+
+    Examples
+    --------
+    >>> from hypersvd import hsvd2x2
+    >>> hsvd2x2([[[5, 3], [3, 5]], [[1, 1], [2, 2]]], [1, -1]).defined
+    array([ True, False])
+    """
+    matrices, signs, origin = check_problem(G, J)
+    if matrices.shape[1:] != (2, 2):
+        raise ValueError(
+            f"G must have shape (..., 2, 2), not {origin.stack + matrices.shape[1:]}; hsvd takes any shape"
+        )
+    U, s, Vinv, defined = hsvd_of_stack(matrices, signs, check_upsilon(upsilon))
+    return HSVD2x2Result(
+        deliver(U, origin), deliver_values(s, origin), deliver(Vinv, origin), deliver(defined, origin)
+    )
+
+
+def jurv(G: ArrayLike, J: ArrayLike | None = None) -> JURVResult:
+    """The rank-revealing J-URV factorisation G = U R V⁻¹, which takes no iteration.
+
+    R with its signs has the nonzero hyperbolic singular values of G, so it is a square root of G J G*.
+
+    Parameters
+    ----------
+    G : (m, n) array_like
+        One matrix, since the ranks in a stack could differ.
+    J : (n,) or (n, n) array_like, optional
+
+    Returns
+    -------
+    U : (m, r) ndarray
+        Orthonormal columns, where r is the rank of G.
+    R : (r, r) ndarray
+        Upper triangular and nonsingular.
+    Vinv : (r, n) ndarray
+        ``Vinv J Vinv* = diag(signs)``.
+    signs : (r,) ndarray of int
+
+    Raises
+    ------
+    NoHSVDError
+        If rank(G J G*) < rank(G) to working precision.
+
+    Examples
+    --------
+    >>> from hypersvd import jurv
+    >>> U, R, Vinv, signs = jurv([[5.0, 4.0], [10.0, 8.0]], [1, -1])
+    >>> R.shape, signs
+    ((1, 1), array([1]))
+    """
+    matrices, signs, origin = check_problem(G, J)
+    if origin.stack:
+        raise ValueError(
+            f"jurv takes one matrix, since ranks could differ, but this is a stack of shape {origin.stack}"
+        )
+    with np.errstate(all="ignore"):
+        U, R, Vinv, kept = triangular_form(matrices[0], signs[0])
+    R = deliver_values(R[None], origin, "An entry of R")
+    return JURVResult(deliver(U[None], origin), R, deliver(Vinv[None], origin), kept.astype(np.int64))

@@ -1,0 +1,85 @@
+"""The check of a Hermitian input: one triangle of it, or both if they agree."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hypersvd._api.arrays import as_doubles, as_numbers, check_shape, finite_slices, is_single
+from hypersvd._errors import index_name
+from hypersvd._types import Array, Origin
+
+Triangle = Literal["L", "U", "l", "u"] | None
+
+# Room for the errors of a few products such as Q @ D @ Q.T: so many roundings for each row, and 8 rows at
+# least.
+ROUNDINGS = 16
+
+ADVICE = 'pass UPLO="L" or UPLO="U" to read one triangle alone, or (H + H*) / 2 for the Hermitian part'
+
+
+def check_hermitian(H: ArrayLike, UPLO: Triangle, lenient: bool) -> tuple[Array, Origin]:
+    """H with one stack axis. Its Hermitian part is what the caller means."""
+    if UPLO is not None and (not isinstance(UPLO, str) or UPLO not in ("L", "U", "l", "u")):
+        raise ValueError(f'UPLO must be "L", "U" or None, not {UPLO!r}')
+    given = as_numbers(H, "H")
+    check_shape(given.shape, "H")
+    stack, (m, n), single = given.shape[:-2], given.shape[-2:], is_single(given.dtype)
+    if m != n:
+        raise ValueError(f"H must be square, but it is {m}×{n}")
+
+    matrices = as_doubles(given)
+    if UPLO is not None:
+        matrices = _one_triangle(matrices, UPLO in "Ll")
+    finite = finite_slices(matrices, "H", lenient)
+    matrices = matrices.reshape(math.prod(stack), n, n)
+    if UPLO is not None:
+        matrices = matrices + np.where(np.eye(n, dtype=bool), 0, matrices.conj().swapaxes(1, 2))
+    else:
+        usable = matrices if finite is None else np.where(finite[:, None, None], matrices, 0)
+        with np.errstate(all="ignore"):
+            _require_hermitian(usable, given.shape, 2.0 ** (-23 if single else -52))
+    matrices = np.ascontiguousarray(matrices if finite is None else matrices[finite])
+    return matrices, Origin(stack, single, lenient, finite)
+
+
+def _one_triangle(H: Array, lower: bool) -> Array:
+    """Zeros elsewhere, and a real diagonal, whatever H has there."""
+    kept, i = np.tril(H) if lower else np.triu(H), np.arange(H.shape[-1])
+    kept[..., i, i] = kept[..., i, i].real
+    return kept
+
+
+def _require_hermitian(H: Array, shape: tuple[int, ...], epsilon: float) -> None:
+    mirror = H.conj().swapaxes(1, 2)
+    if np.array_equal(H, mirror):
+        return
+    sizes, mismatch = abs(H / 4), abs(H / 4 - mirror / 4)  # a quarter cannot overflow
+    rounding = ROUNDINGS * max(H.shape[1], 8) * epsilon
+
+    # Inverses and covariances, as people compute them, are off by more than a few roundings. An entry's own
+    # scale is the geometric mean of the largest entries in its row and in its column.
+    roots = np.sqrt(np.maximum(sizes.max(axis=1), sizes.max(axis=2)))
+    allowed = math.sqrt(epsilon) * roots[:, :, None] * roots[:, None, :]
+    allowed = np.maximum(allowed, rounding * sizes.max(axis=(1, 2), keepdims=True))
+
+    # Beside a large entry, a whole missing triangle could pass for an error. So a triangular matrix is taken
+    # only if it is diagonal to rounding, where no eigenvalue depends on how it is read.
+    triangular = np.ravel(~np.tril(H, -1).any(axis=(1, 2)) | ~np.triu(H, 1).any(axis=(1, 2)))
+    if triangular.any():
+        roots = np.sqrt(sizes[triangular].diagonal(axis1=1, axis2=2))
+        strict = rounding * roots[:, :, None] * roots[:, None, :]
+        allowed[triangular] = np.where(np.eye(H.shape[1], dtype=bool), allowed[triangular], strict)
+
+    excess = mismatch - allowed
+    flat = int(excess.argmax())
+    if excess.flat[flat] > 2.0**-1074:
+        index, i, j = np.unravel_index(flat, H.shape)
+        other = int(np.ravel_multi_index((index, j, i), H.shape))
+        how = ", and seems to be stored in one triangle" if triangular[index] and i != j else ""
+        raise ValueError(
+            f"H is not Hermitian{how}: {index_name('H', flat, shape)} differs from the conjugate of "
+            f"{index_name('H', other, shape)} by {4 * float(mismatch.flat[flat]):.3g}. "
+            f"If that is meant, {ADVICE}"
+        )

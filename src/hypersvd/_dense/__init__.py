@@ -1,0 +1,1 @@
+"""Ordinary dense linear algebra: products, eigh and QR, scaling, and extended precision."""

@@ -1,0 +1,94 @@
+"""NumPy's BLAS and LAPACK, called so that Ctrl-C is heard and a lack of memory is a MemoryError."""
+
+import mmap
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+import numpy as np
+
+from hypersvd._dense.adjoint import make_hermitian
+from hypersvd._types import Array
+
+T = TypeVar("T")
+
+# Multiply-adds at the speed of a matrix product that may take a quarter of a second.
+LONG_CALL = 4e9
+
+# OpenBLAS ends the process when it cannot map a work buffer, which is 32 MB in NumPy's build.
+HEADROOM = 80 << 20
+
+# LAPACK's drivers are this many times slower than a product of the same order, and keep this many copies.
+DRIVER_SLOWDOWN = 6
+DRIVER_COPIES = 4
+
+# Rows of a product that still run at full speed.
+BLOCK = 128
+
+
+def _require_memory(nbytes: int) -> None:
+    """Maps and releases untouched pages, which costs a few microseconds."""
+    try:
+        mmap.mmap(-1, nbytes + HEADROOM, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS).close()
+    except OSError:
+        raise MemoryError(f"hypersvd needs {(nbytes + HEADROOM) >> 20} MB more for a call to BLAS") from None
+
+
+def _call(function: Callable[[], T], work: float, nbytes: int) -> T:
+    """A long call runs on a thread of its own, while this one waits and stays open to signals.
+    After Ctrl-C, that thread finishes its one call and its result is dropped."""
+    _require_memory(nbytes)
+    if work < LONG_CALL or threading.current_thread() is not threading.main_thread():
+        return function()
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            with np.errstate(all="ignore"):
+                outcome.set_result(function())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=run, name="hypersvd-blas")
+    try:
+        thread.start()
+    except RuntimeError:  # no more threads are to be had
+        return function()
+    return outcome.result()
+
+
+def _cost(A: Array) -> int:
+    return A.size * (4 if A.dtype.kind == "c" else 1)
+
+
+def product(A: Array, B: Array, out: Array | None = None) -> Array:
+    """A @ B."""
+    nbytes = A.nbytes // max(A.shape[-1], 1) * B.shape[-1]
+    return _call(lambda: np.matmul(A, B, out=out), _cost(A) * B.shape[-1], nbytes)
+
+
+def outer(X: Array, J: Array | None = None) -> Array:
+    """X J X*, exactly Hermitian. Only the blocks up to the diagonal are multiplied."""
+    if J is None and X.dtype.kind != "c":
+        return product(X, X.T)  # NumPy knows this case
+    m, factors = len(X), np.ones(X.shape[1]) if J is None else J
+    if X.dtype.kind == "c":
+        factors = np.outer(factors, [1, -1]).ravel()
+    out = np.empty((m, m), X.dtype)
+    for start in range(0, m, BLOCK):
+        conjugate = (X[start : start + BLOCK].view(np.float64) * factors).view(X.dtype)
+        product(X[start:], conjugate.T, out[start:, start : start + BLOCK])
+    return make_hermitian(out)
+
+
+def eigh(A: Array) -> tuple[Array, Array]:
+    return _call(
+        lambda: np.linalg.eigh(A), DRIVER_SLOWDOWN * _cost(A) * A.shape[-1], DRIVER_COPIES * A.nbytes
+    )
+
+
+def qr(A: Array) -> tuple[Array, Array]:
+    return _call(
+        lambda: np.linalg.qr(A), DRIVER_SLOWDOWN * _cost(A) * max(A.shape[-1], 64), DRIVER_COPIES * A.nbytes
+    )

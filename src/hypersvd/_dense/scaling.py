@@ -1,0 +1,58 @@
+"""Exact scaling by powers of two."""
+
+import math
+
+import numpy as np
+
+from hypersvd._dense.scan import largest_part
+from hypersvd._types import Array
+
+EPSILON = 2.0**-52
+
+
+def exponent_of(A: Array) -> int:
+    """The least e for which every real and imaginary part of a contiguous A is below 2^e."""
+    return math.frexp(largest_part(A))[1]
+
+
+def scale_in_place(A: Array, exponent: int) -> Array:
+    """A *= 2^exponent, for an exponent that may itself be beyond the range of a double."""
+    parts = A.view(np.float64)
+    whole, rest = divmod(abs(exponent), 1000)
+    for step in [rest] * (rest > 0) + [1000] * whole:  # the largest last, so that an underflow rounds once
+        parts *= 2.0 ** math.copysign(step, exponent)
+    return A
+
+
+def scaled(A: Array, exponent: int) -> Array:
+    """A contiguous copy of A, times 2^exponent."""
+    return scale_in_place(np.array(A, order="C"), exponent)
+
+
+def column_exponents(A: Array) -> Array:
+    """What `exponent_of` gives for each column of a contiguous matrix."""
+    parts = A.view(np.float64)
+    largest = np.maximum(parts.max(axis=0, initial=0), -parts.min(axis=0, initial=0))
+    result: Array = np.frexp(largest.reshape(-1, A.itemsize // 8).max(axis=1))[1]
+    return result
+
+
+def scaled_columns(A: Array, exponents: Array) -> Array:
+    """A contiguous copy of A, with column j times 2^exponents[j]."""
+    parts, exponents = np.ascontiguousarray(A).view(np.float64), np.repeat(exponents, A.itemsize // 8)
+    in_range = abs(exponents).max(initial=0) <= 1000  # a product is several times faster than ldexp
+    result: Array = parts * np.ldexp(1.0, exponents) if in_range else np.ldexp(parts, exponents)
+    return result.view(A.dtype)
+
+
+def squares(A: Array) -> Array:
+    """|A|², entry by entry."""
+    result: Array = A.real**2 + A.imag**2 if A.dtype.kind == "c" else A * A
+    return result
+
+
+def row_squares(A: Array) -> Array:
+    """The squared norms of the rows of a contiguous matrix."""
+    parts = A.view(np.float64)
+    result: Array = np.einsum("ij,ij->i", parts, parts)
+    return result

@@ -1,0 +1,14 @@
+from hypersvd._driver.job import Job
+from hypersvd._driver.plan import Form, Stage
+from hypersvd._runtime.progress import Reporter
+from hypersvd._types import Array, Info
+
+def solve(
+    G: Array,
+    J: Array,
+    out: tuple[Array | None, Array, Array | None, Array],
+    stage: Stage,
+    form: Form,
+    job: Job,
+    report: Reporter,
+) -> tuple[Info, list[tuple[int, Stage]]]: ...

@@ -1,0 +1,126 @@
+"""One matrix through the stages of its plan: reduce, iterate, judge, expand, and put in order."""
+
+from contextlib import nullcontext
+
+import numpy as np
+
+from hypersvd._dense.scaling import scale_in_place, scaled
+from hypersvd._driver.job import Job
+from hypersvd._driver.methods import KOGBETLIANTZ
+from hypersvd._driver.plan import Plan, Route, Stage, arrange
+from hypersvd._errors import ConvergenceError, no_hsvd
+from hypersvd._factor.graded_qr import GradedQR
+from hypersvd._factor.lower import LowerFactor
+from hypersvd._runtime.progress import SILENT, Reporter
+from hypersvd._runtime.threads import serial_blas
+from hypersvd._types import Array, Factors, Info, Want
+
+
+def solve_matrix(G: Array, J: Array, stage: Stage, job: Job, report: Reporter) -> Factors:
+    """The ordered factors of any G that is not empty."""
+    plan = Plan(G, stage, job)
+    if plan.route in (Route.DIRECT, Route.QR_FIRST):
+        factors = _attempt(G, J, plan, job, report)
+        order = None if factors is None else arrange(factors.s, factors.signs, J)
+        if factors is not None and order is not None:
+            return _in_order(factors, order, job.want)
+        plan = Plan(G, Stage.REJECTED, job)
+    with serial_blas() if job.method.two_sided else nullcontext():
+        return _solve_by_reduction(G, J, plan, job, report)
+
+
+def triangular_form(G: Array, J: Array) -> tuple[Array, Array, Array, Array]:
+    """U, R, Vinv and the signs of the J-URV factorisation: the stages that Kogbetliantz has before it."""
+    if G.size == 0:
+        return G[:, :0], G[:0, :0], G[:0], J[:0]
+    job = Job(KOGBETLIANTZ, Want.THIN)
+    lower = _reduce(G, J, Plan(G, Stage.GIVEN, job), job, SILENT)
+    qr, identity = GradedQR(lower.take_factor()), np.eye(lower.rank, dtype=G.dtype)
+    Vinv = lower.right_vectors(identity, lower.spare(0), np.arange(lower.rank))
+    return lower.left_vectors(qr.Q), scaled(qr.R, -lower.exponent - qr.exponent), Vinv, lower.signs
+
+
+def _reduce(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> LowerFactor:
+    lower = LowerFactor(G, J, plan.block_width, report)
+    if lower.isotropic and job.want >= Want.THIN and not job.lenient:
+        raise no_hsvd()
+    return lower
+
+
+def _solve_by_reduction(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors:
+    share = job.method.reduction_share
+    lower, report = _reduce(G, J, plan, job, report.part(0, share)), report.part(share, 1)
+    if not job.method.preconditioned and (lower.rank, lower.rank) == G.shape:
+        del lower  # it has only served to show that G is nonsingular
+        factors = job.method.solve(G, J, plan, job, report)
+        assert factors is not None
+        return _in_order(factors, _order_of(factors.s, factors.signs, J), job.want)
+
+    columns = len(G) if job.want == Want.FULL else min(G.shape)
+    return _expand(lower, _solve_factor(lower, columns, job.at_most(Want.THIN), report), J, job.want)
+
+
+def _solve_factor(lower: LowerFactor, columns: int, job: Job, report: Reporter) -> Factors:
+    """The HSVD of L, with U completed to so many columns. Jacobi works with squares, so values more than 270
+    decades apart are beyond it. Kogbetliantz takes those."""
+    L, J = lower.take_factor(), lower.signs
+    if L.size == 0:
+        return Factors(np.eye(len(L), columns, dtype=L.dtype), np.empty(0), L[:0], J, Info(job.method.name))
+    if not job.method.two_sided:
+        factors = _attempt(L, J, Plan(L, Stage.FACTOR, job), job, report, columns)
+        if factors is not None and factors.signs.sum() == J.sum():
+            return factors
+        job = job._replace(method=KOGBETLIANTZ)
+    with serial_blas():
+        qr = GradedQR(L, columns)
+        del L
+        factors = job.method.solve(qr.R, J, Plan(qr.R, Stage.TRIANGLE, job), job, report)
+        assert factors is not None
+        return qr.expand(factors)
+
+
+def _attempt(G: Array, J: Array, plan: Plan, job: Job, report: Reporter, columns: int = 0) -> Factors | None:
+    """Jacobi's result, after a QR if the plan has one. None if it gives up, or the verdict is against it."""
+    if plan.route is Route.DIRECT:
+        factors = job.method.solve(G, J, plan, job, report)
+    else:
+        qr = GradedQR(G, columns, sort=plan.stage is Stage.GIVEN)
+        factors = job.method.solve(qr.R, J[qr.order], Plan(qr.R, Stage.TRIANGLE, job), job, report)
+        factors = None if factors is None else qr.expand(factors)
+    if factors is None or factors.Vinv is None or not plan.trusts(J, factors.s, factors.Vinv):
+        return None
+    return factors
+
+
+def _in_order(factors: Factors, order: Array, want: Want) -> Factors:
+    U = factors.U.take(order, axis=1) if want >= Want.LEFT and factors.U is not None else None
+    Vinv = factors.Vinv[order] if want >= Want.THIN and factors.Vinv is not None else None
+    return Factors(U, factors.s[order], Vinv, factors.signs[order], factors.info)
+
+
+def _order_of(s: Array, signs: Array, J: Array) -> Array:
+    order = arrange(s, signs, J)
+    if order is None:
+        raise ConvergenceError("The signs of the values contradict J. This is a fault in hypersvd.")
+    return order
+
+
+def _expand(lower: LowerFactor, factors: Factors, J: Array, want: Want) -> Factors:
+    """G's ordered factors from those of its L. Zero values join, each with the sign of a spare column."""
+    m, n, rank = len(lower.rows), len(J), lower.rank
+    k = min(m, n)
+    spare = lower.spare((n if want == Want.FULL else k) - rank)
+    signs = np.concatenate([factors.signs, lower.all_signs[spare]])
+    s = np.concatenate([factors.s, np.zeros(k - rank)])
+    order = np.concatenate([_order_of(s, signs[:k], J), np.arange(k, max(m, n) if want == Want.FULL else k)])
+
+    U = Vinv = None
+    if want >= Want.LEFT and factors.U is not None:
+        U = lower.left_vectors(factors.U)
+        U = U.take(order[: U.shape[1]], axis=1)
+    if want >= Want.THIN and U is not None and lower.isotropic:
+        Vinv = np.full((len(signs), n), np.nan, U.dtype)
+    elif want >= Want.THIN and factors.Vinv is not None:
+        Vinv = lower.right_vectors(factors.Vinv, spare, order[: len(signs)])
+    s = scale_in_place(s[order[:k]], -lower.exponent)
+    return Factors(U, s, Vinv, signs[order[: len(signs)]], factors.info)

@@ -1,0 +1,113 @@
+"""The plan and the verdict of csrc/driver, for the matrices whose route Python leads."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from libc.stdint cimport int64_t
+
+from hypersvd._runtime cimport kernels as c
+from hypersvd._runtime.native cimport address, doubles, kernels, reserve
+
+from hypersvd._types import Want
+
+Stage = IntEnum(
+    "Stage",
+    {
+        "GIVEN": c.HSVD_GIVEN,
+        "REJECTED": c.HSVD_REJECTED,
+        "FACTOR": c.HSVD_FACTOR,
+        "TRIANGLE": c.HSVD_TRIANGLE,
+    },
+)
+Route = IntEnum("Route", {"DIRECT": c.HSVD_DIRECT, "QR_FIRST": c.HSVD_QR_FIRST, "JLQ": c.HSVD_JLQ})
+Form = IntEnum(
+    "Form",
+    {
+        "ACROSS_LANES": c.HSVD_ACROSS_LANES,
+        "ALONG_ROWS": c.HSVD_ALONG_ROWS,
+        "PRODUCTS": c.HSVD_PRODUCTS,
+        "LARGE_SWEEPS": c.HSVD_LARGE_SWEEPS,
+    },
+)
+
+# Members by value. A call to an enum would cost a microsecond.
+cdef tuple ROUTES = tuple(Route), FORMS = tuple(Form)
+cdef object FULL = Want.FULL
+
+
+cdef class Thresholds:
+    """Those of csrc/driver/plan.h, with any of them changed by name."""
+
+    def __init__(self, **changes):
+        cdef dict values = c.hsvd_default_thresholds()
+        if not changes.keys() <= values.keys():
+            raise TypeError(f"There are no thresholds called {sorted(changes.keys() - values.keys())}")
+        self.values = values | changes
+
+    @property
+    def most_sweeps(self):
+        return self.values.most_sweeps
+
+    def form_for(self, ptrdiff_t count, ptrdiff_t m, ptrdiff_t n):
+        """The fastest form of Jacobi for `count` matrices of m×n."""
+        return FORMS[<int>kernels(False).choose_form(&self.values, count, m, n)]
+
+
+cdef c.hsvd_request request_for(object stage, object job, bint batched) except *:
+    """It points into the job's thresholds, so the job must outlive it."""
+    cdef Thresholds thresholds = job.method.thresholds
+    return c.hsvd_request(&thresholds.values, stage, job.method.two_sided, job.want is FULL, batched)
+
+
+cdef class Plan:
+    """For one contiguous matrix that is not empty."""
+
+    cdef readonly object stage, route, form
+    cdef readonly int exponent
+    cdef readonly double decades
+    cdef readonly ptrdiff_t most_passes, block_width
+    cdef const c.hsvd_kernels *k
+    cdef c.hsvd_matrix matrix
+    cdef double *columns
+    cdef list keep
+
+    def __init__(self, G, stage, job):
+        cdef c.hsvd_request request = request_for(stage, job, False)
+        cdef c.hsvd_profile profile
+        self.k, self.keep = kernels(G.dtype.kind == "c"), [G]
+        self.matrix = c.hsvd_matrix(doubles(G), NULL, G.shape[0], G.shape[1], 0)
+        self.columns = reserve(self.keep, self.k.profile_scratch(self.matrix.n))
+        with nogil:
+            profile = self.k.profile(self.matrix.g, self.matrix.m, self.matrix.n, self.columns)
+        cdef c.hsvd_plan plan = self.k.plan(&profile, &request)
+        self.stage, self.route, self.form = stage, ROUTES[<int>plan.route], FORMS[<int>plan.form]
+        self.exponent = self.matrix.exponent = profile.exponent
+        self.decades, self.most_passes, self.block_width = plan.decades, plan.most_passes, plan.block_width
+        if plan.route not in (c.HSVD_DIRECT, c.HSVD_QR_FIRST):  # there will be no verdict
+            self.columns, self.keep = NULL, None
+
+    def trusts(self, J, s, Vinv):
+        """The verdict on the matrix's values, in any order, each with its row of Vinv."""
+        if self.keep is None:
+            raise ValueError("Only a route without a reduction has this verdict")
+        cdef list keep = []
+        cdef double *scratch = reserve(keep, 2 * self.matrix.n)
+        cdef const double *values = doubles(s)
+        cdef const double *vectors = doubles(Vinv)
+        cdef c.hsvd_stage stage = self.stage
+        cdef bint trusted
+        self.matrix.j = doubles(J)
+        with nogil:
+            trusted = self.k.trusts(&self.matrix, stage, self.columns, values, vectors, scratch)
+        return trusted
+
+
+def arrange(s, signs, J):
+    """The indices that put the values in the order of Definition 1.1, or None if their signs contradict J."""
+    cdef ptrdiff_t k = len(s)
+    indices = np.empty(2 * k, np.int64)
+    cdef int64_t *order = <int64_t *>address(indices)
+    if c.hsvd_arrange(doubles(s), doubles(signs), k, doubles(J), len(J), order, order + k):
+        return indices[:k]
+    return None

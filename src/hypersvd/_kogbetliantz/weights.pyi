@@ -1,3 +1,0 @@
-from hypersvd._kogbetliantz.workspace import Workspace
-
-def weigh(w: Workspace) -> bool: ...

@@ -1,0 +1,1 @@
+"""The way into C, and life inside the caller's process: threads, signals and progress."""

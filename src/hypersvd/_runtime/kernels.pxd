@@ -1,0 +1,224 @@
+# What Cython sees of csrc/runtime/kernels.h, where everything here is described.
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+
+
+cdef extern from "runtime/kernels.h" nogil:
+    ctypedef bint c_bool "bool"
+
+    enum:
+        HSVD_STRIP
+        HSVD_KEY_LINE
+        HSVD_LDL_WORK
+    const double HSVD_SHORTEST_ROW
+
+    ctypedef void (*hsvd_part)(void *, ptrdiff_t, ptrdiff_t) noexcept nogil
+    ctypedef void (*hsvd_team)(hsvd_part, void *, double) noexcept nogil
+
+    ctypedef struct hsvd_batch2:
+        const double *g
+        const double *j
+        ptrdiff_t j_stride
+        double upsilon
+        double *u
+        double *s
+        double *vinv
+        uint8_t *defined
+
+    ctypedef struct hsvd_iterate:
+        ptrdiff_t n, positive, padded, ld, key_ld
+        double *columns
+        double *gram
+        uint64_t *keys
+        uint32_t *short_keys
+        double *signs
+        double *diagonal
+        double *scaled_diagonal
+        double *diagonal_squares
+        double *negligible
+        double *off_squares
+        double scale, upsilon
+        c_bool faint, clamp, virtual, steered, strict
+
+    ctypedef struct hsvd_multistep:
+        ptrdiff_t pivots
+        int32_t *order
+        int32_t *partner
+        double *left
+        double *right
+        double *block
+        double *squares
+        c_bool measure
+
+    ctypedef struct hsvd_stop:
+        pass
+
+    ctypedef struct hsvd_pair:
+        pass
+
+    hsvd_pair hsvd_augment(uint64_t, ptrdiff_t, ptrdiff_t)
+    int32_t hsvd_pair_p(hsvd_pair)
+    int32_t hsvd_pair_q(hsvd_pair)
+
+    ctypedef struct hsvd_jlq_step:
+        ptrdiff_t column
+
+    ctypedef struct hsvd_jlq_room:
+        ptrdiff_t kept, working
+
+    ctypedef struct hsvd_jlq:
+        ptrdiff_t m, n
+        const double *g
+        double tolerance
+        hsvd_team team
+        int32_t *live
+        ptrdiff_t low, high, searches, done, rank
+        c_bool isotropic
+        hsvd_jlq_step *steps
+        int64_t *pivot_of
+        double *lower
+        ptrdiff_t rotations
+        int64_t *rotated
+        double *rotation
+
+    ctypedef struct hsvd_ldl:
+        ptrdiff_t n, live
+        hsvd_team team
+
+    ctypedef struct hsvd_thresholds:
+        ptrdiff_t across_entries, across_count, pointwise_entries, costly_order, very_tall
+        ptrdiff_t sweeps_qr_bands, passes_qr_bands, rows_per_band, block_entries, block_aspect
+        ptrdiff_t spare_passes, most_sweeps
+
+    ctypedef struct hsvd_profile:
+        int exponent
+
+    ctypedef enum hsvd_stage:
+        HSVD_GIVEN, HSVD_REJECTED, HSVD_FACTOR, HSVD_TRIANGLE
+
+    ctypedef enum hsvd_route:
+        HSVD_DIRECT, HSVD_QR_FIRST, HSVD_JLQ
+
+    ctypedef enum hsvd_form:
+        HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS, HSVD_LARGE_SWEEPS
+
+    ctypedef enum hsvd_outcome:
+        HSVD_SOLVED, HSVD_REROUTED, HSVD_FAILED
+
+    ctypedef struct hsvd_request:
+        const hsvd_thresholds *thresholds
+        hsvd_stage stage
+        c_bool two_sided, complete, batched
+
+    ctypedef struct hsvd_plan:
+        hsvd_route route
+        hsvd_form form
+        double decades
+        ptrdiff_t most_passes, block_width
+
+    ctypedef struct hsvd_matrix:
+        const double *g
+        const double *j
+        ptrdiff_t m, n
+        int exponent
+
+    ctypedef struct hsvd_batch:
+        ptrdiff_t count, m, n
+        const double *g
+        const double *j
+        ptrdiff_t j_stride
+        hsvd_request request
+        c_bool across
+        double *u
+        double *s
+        double *vinv
+        int64_t *signs
+        uint8_t *outcomes
+        int32_t *tally
+
+    hsvd_thresholds hsvd_default_thresholds()
+    double hsvd_orthogonality_tolerance(ptrdiff_t)
+    c_bool hsvd_arrange(
+        const double *, const double *, ptrdiff_t, const double *, ptrdiff_t, int64_t *, int64_t *
+    )
+
+    ctypedef struct hsvd_kernels:
+        int lanes
+
+        double largest_double(const double *, ptrdiff_t) nogil
+
+        void adjoint(const double *, ptrdiff_t, ptrdiff_t, double *) nogil
+
+        void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil
+        void hypot_array(const double *, const double *, double *, ptrdiff_t) nogil
+
+        void weight_keys(const double *, uint64_t *, ptrdiff_t) nogil
+        c_bool weigh(const hsvd_iterate *, ptrdiff_t, double *) nogil
+
+        ptrdiff_t collect(const hsvd_iterate *, hsvd_pair *) nogil
+        void sort_pairs(hsvd_pair *, ptrdiff_t, hsvd_pair *) nogil
+        void merge_split(const hsvd_pair *, ptrdiff_t, ptrdiff_t, ptrdiff_t, c_bool, hsvd_pair *) nogil
+        ptrdiff_t match(const hsvd_pair *, ptrdiff_t, uint32_t *, int32_t *, ptrdiff_t, ptrdiff_t) nogil
+        ptrdiff_t strike(hsvd_pair *, ptrdiff_t, ptrdiff_t, hsvd_pair) nogil
+
+        ptrdiff_t match_by_chains(const hsvd_iterate *, uint32_t *, int32_t *, int32_t *) nogil
+
+        void plan_idle(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *) nogil
+        ptrdiff_t plan_pivots(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t) nogil
+        void transform(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t, double *) nogil
+        void conclude(hsvd_iterate *, const hsvd_multistep *) nogil
+
+        void plan_walk(const hsvd_multistep *, ptrdiff_t, hsvd_stop *, int32_t *) nogil
+        void accumulate(const hsvd_stop *, ptrdiff_t, const double *, const double *, double *) nogil
+
+        hsvd_jlq_room jlq_room(ptrdiff_t, ptrdiff_t) nogil
+        void jlq_start(hsvd_jlq *, const double *, double *, double *) nogil
+        double jlq_step(hsvd_jlq *) nogil
+        void jlq_undo(const hsvd_jlq *, double *, ptrdiff_t, ptrdiff_t, double *) nogil
+
+        ptrdiff_t sweep_scratch(ptrdiff_t, ptrdiff_t, ptrdiff_t) nogil
+        ptrdiff_t sweep_round(
+            double *, double *, const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *
+        ) nogil
+
+        ptrdiff_t tridiagonal_scratch(ptrdiff_t) nogil
+        void tridiagonal_load(const double *, ptrdiff_t, double *) nogil
+        void tridiagonal_step(double *, ptrdiff_t, ptrdiff_t) nogil
+        void tridiagonal_store(double *, ptrdiff_t, double *) nogil
+        void tridiagonal_values(double *, double *, ptrdiff_t) nogil
+        void tridiagonal_vectors(
+            const double *, const double *, ptrdiff_t, const double *, double *, ptrdiff_t, double *
+        ) nogil
+
+        ptrdiff_t profile_scratch(ptrdiff_t) nogil
+        hsvd_profile profile(const double *, ptrdiff_t, ptrdiff_t, double *) nogil
+        hsvd_form choose_form(const hsvd_thresholds *, ptrdiff_t, ptrdiff_t, ptrdiff_t) nogil
+        hsvd_plan plan(const hsvd_profile *, const hsvd_request *) nogil
+        c_bool trusts(
+            const hsvd_matrix *, hsvd_stage, const double *, const double *, const double *, double *
+        ) nogil
+
+        ptrdiff_t batch_scratch(const hsvd_batch *) nogil
+        void batch_group(const hsvd_batch *, ptrdiff_t, double *) nogil
+
+        void find_couplings(
+            const double *, ptrdiff_t, const double *, const double *, double, const double *, double *,
+            double *, double *
+        ) nogil
+        double weak_correction(double *, ptrdiff_t, const double *) nogil
+
+        ptrdiff_t ldl_scratch(ptrdiff_t) nogil
+        void ldl_start(
+            hsvd_ldl *, const double *, const double *, ptrdiff_t, double *, double *, double *
+        ) nogil
+        double ldl_step(hsvd_ldl *) nogil
+
+    ctypedef struct hsvd_kernel_set:
+        const char *name
+        const hsvd_kernels *real_field
+        const hsvd_kernels *complex_field
+
+    const hsvd_kernel_set *hsvd_runnable_set(int)
+    int hsvd_openmp_version()
+    int hsvd_most_threads()
+    int hsvd_start_team()
+    void hsvd_survive_fork()

@@ -1,0 +1,156 @@
+"""The iteration on matrix products, for large matrices.
+
+Each pass forms A = W J W* afresh, solves the clusters of strongly coupled rows with `eigh`, and corrects all
+weak couplings at once. `eigh` only ever chooses a unitary transformation. Its errors cost passes, not digits.
+"""
+
+import numpy as np
+
+from hypersvd._dense import blas
+from hypersvd._dense.adjoint import adjoint, make_hermitian
+from hypersvd._dense.eigenpairs import eigenpairs
+from hypersvd._dense.scaling import EPSILON, row_squares
+from hypersvd._runtime.progress import Reporter, nearing
+from hypersvd._solvers.jacobi import coupling, pointwise
+from hypersvd._solvers.jacobi.pointwise import SHORTEST_ROW, orthogonality_tolerance
+from hypersvd._types import Array, Info
+
+TYPICAL_SWEEPS = 6
+
+# Up to this fraction of the rows, it pays to gather those that need work and leave the rest alone.
+MOST_ROWS_APART = 0.8
+
+# Each step squares the defect of a nearly unitary matrix, which starts below 1/64.
+MOST_NEWTON_STEPS = 5
+
+
+class Rows:
+    """W = Uh G, for a G with no more rows than columns.
+
+    Uh is None if only values are wanted. After convergence, `diagonal` is that of the final W J W*.
+    """
+
+    def __init__(self, G: Array, J: Array, vectors: bool) -> None:
+        self.W, self.J, self.vectors = G, J, vectors
+        self.Uh: Array | None = None
+        self.norms = self.diagonal = np.empty(0)
+        self.passes = self.steps = 0
+
+    def converge(self, decades: float, most_passes: int, report: Reporter) -> bool:
+        """Iterates on a G whose values span about so many decades. Returns whether it converged."""
+        Uh = adjoint(eigenpairs(blas.outer(self.W, self.J))[1])
+        self.W, self.Uh = blas.product(Uh, self.W), Uh if self.vectors else None
+        del Uh
+        self._count(len(self.W))
+
+        A, tolerance = blas.outer(self.W, self.J), orthogonality_tolerance(len(self.J))
+        for _ in range(most_passes):
+            self._measure(A)
+            by_value = np.argsort(self.diagonal)
+            norms = np.maximum(self.norms, SHORTEST_ROW)
+            worst, drift, reach = coupling.find_couplings(A, norms, tolerance, np.argsort(by_value))
+            report(nearing(self.passes, 2 + decades / 5), self.passes, float(worst.max()))
+            active = np.flatnonzero(worst > tolerance)
+            if len(active) == 0 or (not self.vectors and np.all(drift <= EPSILON * abs(self.diagonal))):
+                return True
+            A = self._pass(A, active, _clusters(by_value, reach))
+            self._count(len(active))
+        return False
+
+    def sweep_until_done(self, most_sweeps: int, report: Reporter) -> bool:
+        """Pointwise sweeps, each as slow as several passes. They finish what the passes leave, and few are
+        needed where the rows of a triangular G fall steeply."""
+        if self.vectors and self.Uh is None:
+            self.Uh = np.eye(len(self.W), dtype=self.W.dtype)
+        for _ in range(most_sweeps):
+            rotations = pointwise.sweep(self.W, self.Uh, self.J)
+            if rotations == 0:
+                self._measure(blas.outer(self.W, self.J))
+                return True
+            self.passes, self.steps = self.passes + 1, self.steps + rotations
+            report(nearing(self.passes, TYPICAL_SWEEPS), self.passes)
+        return False
+
+    def info(self) -> Info:
+        return Info("jacobi", float(self.passes), self.passes, self.steps)
+
+    def _count(self, rows: int) -> None:
+        self.passes, self.steps = self.passes + 1, self.steps + rows * (rows - 1) // 2
+
+    def _measure(self, A: Array) -> None:
+        self.norms, self.diagonal = np.sqrt(row_squares(self.W)), A.diagonal().real.copy()
+
+    def _pass(self, A: Array, active: Array, clusters: list[Array]) -> Array:
+        """Transforms the `active` rows and the clusters. Returns the new A, whose entries all come from W."""
+        for members in clusters:
+            self._solve_clusters(A, members)
+        changed = np.unique(np.concatenate([active, *(members.ravel() for members in clusters)]))
+        if len(changed) > MOST_ROWS_APART * len(A):
+            self._correct(A, slice(None))
+            return blas.outer(self.W, self.J)
+
+        self._correct(A[changed].take(changed, axis=1), changed)
+        _replace_rows(A, changed, blas.product(self.W[changed].conj() * self.J, self.W.T).conj())
+        return A
+
+    def _solve_clusters(self, A: Array, members: Array) -> None:
+        """Diagonalises the blocks of A on clusters of one length, each a row of `members`."""
+        block_of = members[:, :, None], members[:, None, :]
+        centres = self.diagonal[members].mean(axis=1)[:, None]
+        identity = np.eye(members.shape[1])
+        values, vectors = eigenpairs(A[block_of] - centres[:, :, None] * identity)
+        Zh = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
+        for X in (self.W, self.Uh):
+            if X is not None:
+                X[members] = blas.product(Zh, X[members])
+
+        indices, rows = members.ravel(), blas.product(Zh, A[members]).reshape(members.size, -1)
+        if len(members) > 1:  # entries between two of the clusters change from both sides
+            between = rows[:, indices].conj().T.reshape(*members.shape, -1)
+            rows[:, indices] = blas.product(Zh, between).reshape(members.size, -1)
+        _replace_rows(A, indices, rows)
+        A[block_of] = (values + centres)[:, :, None] * identity
+
+    def _correct(self, A: Array, rows: Array | slice) -> None:
+        D = _exp_minus_identity(A, coupling.weak_correction(A))
+        for X in (self.W, self.Uh):
+            if X is not None and D is not None:
+                X[rows] += blas.product(D, X[rows])
+
+
+def _replace_rows(A: Array, indices: Array, rows: Array) -> None:
+    """Also replaces the columns, so that A stays exactly Hermitian. Rounding errors in A, divided by a small
+    gap, would not be small."""
+    columns = adjoint(rows)
+    columns[indices] = make_hermitian(columns[indices])
+    A[indices], A[:, indices] = rows, columns
+
+
+def _clusters(by_value: Array, reach: Array) -> list[Array]:
+    """The runs of rows, in the order of their values, that strong couplings span. Runs of one length come as
+    the rows of one array."""
+    ends = np.flatnonzero(np.maximum.accumulate(reach[by_value]) == np.arange(len(reach))) + 1
+    lengths = np.diff(ends, prepend=0)
+    return [by_value[ends[lengths == n, None] - np.arange(n, 0, -1)] for n in np.unique(lengths[lengths > 1])]
+
+
+def _exp_minus_identity(E: Array, norm: float) -> Array | None:
+    """A D for which I + D is unitary and near exp(E), or None for E = 0. E is skew, and is overwritten."""
+    if norm == 0:
+        return None
+    if norm > 0.5:
+        E *= 0.5 / norm
+    # For X = E, and then for X = E² / 2, no entry of the defect exceeds the largest squared norm of X's rows.
+    if row_squares(E).max() <= EPSILON:
+        return E
+    half_square = blas.outer(E)
+    half_square *= -0.5
+    E += half_square
+    defect = row_squares(half_square).max()
+    for _ in range(MOST_NEWTON_STEPS):
+        if defect <= EPSILON:
+            break
+        excess = blas.outer(E) + E + E.conj().T
+        E -= 0.5 * (excess + blas.product(excess, E))
+        defect = row_squares(excess).max()
+    return E

@@ -1,0 +1,179 @@
+"""The iteration matrix G_k and the accumulated U and V, in the layout of csrc/kogbetliantz/iterate.h."""
+
+import math
+
+import numpy as np
+
+from hypersvd._dense import blas
+from hypersvd._dense.adjoint import adjoint
+from hypersvd._dense.scaling import exponent_of, scale_in_place, squares
+from hypersvd._runtime.native import aligned_zeros
+from hypersvd._solvers.kogbetliantz import transform, weights
+from hypersvd._solvers.kogbetliantz.options import Kogbetliantz
+from hypersvd._solvers.kogbetliantz.workspace import KEY_LINE, STRIP, Workspace
+from hypersvd._types import Array, Factors, Info, Want
+
+# G's largest entry stays near 2^990, so that it can hold entries 600 decades smaller. A multi-step can
+# stretch it by 2^27 at most.
+TOP_EXPONENT = 990
+
+# The weights see G scaled to 2^440, where its squares, times the cosh² of any rotation, are finite.
+WEIGHT_EXPONENT = 440
+
+# A pair is slight if its weight is below this fraction of off².
+SLIGHT = 2.0**-20
+
+# A squared length, past which the rounding error of a J-norm is as large as the drift that it would correct.
+LONGEST_TO_NORMALISE = 32
+
+# The widest vector, in doubles. Padding to it makes the layout the same for every kernel set.
+PADDING = 8
+
+
+class Iterate:
+    """2^exponent U* G V, for a G whose rows and columns are permuted so that the + signs come first."""
+
+    def __init__(self, G: Array, J: Array, method: Kogbetliantz, want: Want) -> None:
+        self.n = n = len(J)
+        self.dtype, self.order = G.dtype, np.argsort(-J, kind="stable")
+        self.J, self.positive = J[self.order], int(np.count_nonzero(J > 0))
+        padded = -(-n // PADDING) * PADDING
+        ld = padded | PADDING  # an odd count of cache lines, so that rows spread over the cache's sets
+        parts = G.itemsize // 8
+
+        self.columns = aligned_zeros((padded, parts, ld))
+        permuted = G.T.take(self.order, axis=0).take(self.order, axis=1)
+        self.columns[:n, :, :n] = permuted.view(np.float64).reshape(n, n, parts).swapaxes(1, 2)
+        needs_gram = method.weights == "gram" and 0 < self.positive < n
+        self.gram = aligned_zeros(self.columns.shape) if needs_gram else None
+        self.off_squares = aligned_zeros((ld,))
+        if method.weights == "virtual":
+            self.keys = aligned_zeros((padded, ld)).view(np.uint64)
+        else:
+            self.keys = aligned_zeros((padded, (-(-padded // KEY_LINE) | 1) * KEY_LINE // 2)).view(np.uint32)
+        self.left = self._identity(parts) if want >= Want.LEFT else None
+        self.right = self._identity(parts) if want >= Want.THIN else None
+        self.workspace = Workspace(self, method)
+
+        self.active = np.ones(padded, bool)  # the indices that `deflate` has not split off
+        self.exponent = self.weight_exponent = 0
+        self.squared_norm = (
+            1.0  # the squared norm of G's active part at the last renewal, as the weights see it
+        )
+
+    def _identity(self, parts: int) -> Array:
+        strips, i = aligned_zeros((-(-self.n // STRIP), len(self.columns), parts, STRIP)), np.arange(self.n)
+        strips[i // STRIP, i, 0, i % STRIP] = 1
+        return strips
+
+    def _join(self, planes: Array) -> Array:
+        """An n×n matrix from its real and imaginary parts, which are the second axis."""
+        A = planes[: self.n, 0, : self.n].astype(self.dtype)
+        if self.dtype.kind == "c":
+            A.imag = planes[: self.n, 1, : self.n]
+        return A
+
+    def _from_strips(self, strips: Array) -> Array:
+        return self._join(strips.transpose(1, 2, 0, 3).reshape(*strips.shape[1:3], -1))
+
+    def renew(self) -> None:
+        """Rescales G (section 3.3), and forms the Gram matrix afresh if it is in use."""
+        shift = TOP_EXPONENT - exponent_of(self.columns)
+        scale_in_place(self.columns, shift)
+        self.exponent += shift
+
+        seen = self.columns.copy()
+        seen[~self.active] = 0
+        self.weight_exponent = min(WEIGHT_EXPONENT - exponent_of(seen), 1000)
+        self.workspace.scale = 2.0**self.weight_exponent
+        transform.survey(self.workspace)
+        self.squared_norm = float(np.vdot(scale_in_place(seen, self.weight_exponent), seen))
+        if self.gram is not None and self.workspace.steered:
+            padded = len(seen)
+            parts = seen.reshape(padded, -1)  # real products take half the operations of a complex one
+            blas.product(parts, parts.T, out=self.gram[:, 0, :padded])
+            if self.dtype.kind == "c":
+                crossed = blas.product(seen[:, 1], seen[:, 0].T)
+                np.subtract(crossed, crossed.T, out=self.gram[:, 1, :padded])
+
+    def log2_norm(self) -> float:
+        """log2 of the norm of G's active part at the last renewal, in the units of the input."""
+        return math.log2(self.squared_norm) / 2 - self.exponent - self.weight_exponent
+
+    def off_squared(self) -> float:
+        """The paper's off²(G) at the last multi-step that measured it, relative to `squared_norm`."""
+        return transform.off_squared(self.workspace) / self.squared_norm
+
+    def weigh(self) -> bool:
+        """Renews the weights. Returns whether some hyperbolic angle is steep, and steers from then on."""
+        steep = weights.weigh(self.workspace)
+        if steep and not self.workspace.steered and self.gram is not None:
+            self.workspace.steered = True
+            self.renew()
+            weights.weigh(self.workspace)
+        return steep
+
+    def weights(self) -> Array:
+        """The weight of each pair p < q, from its key."""
+        keys = self.keys[: self.n, : self.n]
+        signed = keys.view(f"i{keys.itemsize}")
+        bits = np.where(signed < 0, signed & np.iinfo(signed.dtype).max, ~signed).astype(np.int64)
+        result: Array = (bits << 64 - 8 * keys.itemsize).view(np.float64)
+        return result
+
+    def favour_waiting_pivots(self, off: float) -> None:
+        """A large pivot of negative weight waits while any slight pair shares its row or column, and those
+        can refill each other for hundreds of cycles. If one is waiting, they sit out the next multi-step."""
+        w, slight = self.weights(), SLIGHT * off * self.squared_norm
+        if np.triu(np.isfinite(w) & (w < -slight), 1).any():
+            self.keys[: self.n, : self.n][abs(w) <= slight] = 0
+
+    def candidates(self) -> Array:
+        """Whether each pair p < q needed a transformation at the last weighing."""
+        result: Array = np.triu(self.keys[: self.n, : self.n] != 0, 1)
+        return result
+
+    def deflate(self) -> bool:
+        """Splits off each index that is in no candidate, by clearing its negligible row and column, and
+        scales the weights for what remains. Returns whether there was any, and some remain."""
+        candidates = self.candidates()
+        done = np.flatnonzero(self.active[: self.n] & ~candidates.any(axis=0) & ~candidates.any(axis=1))
+        if len(done) == 0 or not candidates.any():
+            return False
+        diagonal = self.columns[done, :, done]
+        self.columns[done], self.columns[:, :, done] = 0, 0
+        self.columns[done, :, done] = diagonal
+        self.active[done] = False
+        self.renew()
+        return True
+
+    def factors(self, info: Info) -> Factors:
+        """The last line of Algorithm 5.2. It ends the run. Phases left on the diagonal go to U."""
+        transform.accumulate(self.workspace, last=True)
+        diagonal = self._join(self.columns).diagonal().copy()
+        del self.workspace, self.columns, self.gram, self.keys
+        s = abs(diagonal)
+        U = Vinv = None
+        if self.left is not None:
+            U = np.empty((self.n, self.n), self.dtype)
+            Uh = _normalised(self._from_strips(self.left), np.ones(self.n))
+            U[self.order] = adjoint(Uh) * _phases(diagonal)
+        if self.right is not None:
+            Vinv = np.empty((self.n, self.n), self.dtype)
+            Vh = _normalised(self._from_strips(self.right), self.J).conj()
+            Vinv[:, self.order] = self.J[:, None] * Vh * self.J
+        return Factors(U, scale_in_place(s, -self.exponent), Vinv, self.J, info)
+
+
+def _normalised(rows: Array, J: Array) -> Array:
+    """Thousands of roundings move a row's J-norm by some tens of ε. A long row is left as it is, because
+    its J-norm cannot be computed that well."""
+    entries = squares(rows)
+    short = entries.sum(axis=1) <= LONGEST_TO_NORMALISE
+    rows /= np.where(short, np.sqrt(abs((entries * J).sum(axis=1))), 1)[:, None]
+    return rows
+
+
+def _phases(z: Array) -> Array:
+    """z / |z|, with 1 for zero, and of unit modulus for a subnormal z too."""
+    return np.exp(1j * np.angle(z)) if z.dtype.kind == "c" else np.copysign(1, z)

@@ -1,0 +1,126 @@
+"""Section 4: the dynamic choice of a multi-step's pivots."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange
+from libc.float cimport DBL_MAX
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
+
+from hypersvd._runtime.kernels cimport (
+    hsvd_augment,
+    hsvd_kernels,
+    hsvd_multistep,
+    hsvd_pair,
+    hsvd_pair_p,
+    hsvd_pair_q,
+)
+from hypersvd._solvers.kogbetliantz.workspace cimport Workspace
+from hypersvd._runtime.native cimport kernels, reserve, team_for
+
+cdef enum:
+    LEAST_SORT = 128  # pairs for each task, below which a parallel sort is slower than a serial one
+
+
+cdef hsvd_pair *odd_even_sort(
+    const hsvd_kernels *k, hsvd_pair *pairs, hsvd_pair *spare, ptrdiff_t count, int tasks, int threads
+) noexcept nogil:
+    """Baudet and Stevenson's sort: each task sorts a run, and then neighbours merge and split, odd and even
+    in turn. Returns whichever of the two arrays ends up sorted."""
+    cdef ptrdiff_t task, low, run = (count + tasks - 1) // tasks
+    cdef int turn
+    if tasks == 1:
+        k.sort_pairs(pairs, count, spare)
+        return pairs
+    for task in prange(tasks, num_threads=threads, schedule="static"):
+        low = min(task * run, count)
+        k.sort_pairs(pairs + low, min(run, count - low), spare + low)
+
+    for turn in range(1 if tasks == 2 else tasks):
+        for task in prange(tasks, num_threads=threads, schedule="static"):
+            low = (task - (task + turn) % 2) * run
+            if low < 0:
+                memcpy(spare, pairs, run * sizeof(hsvd_pair))
+            else:
+                k.merge_split(
+                    pairs, min(low, count), min(low + run, count), min(low + 2 * run, count),
+                    (task + turn) % 2 == 0, spare,
+                )
+        pairs, spare = spare, pairs
+    return pairs
+
+
+cdef ptrdiff_t next_survivor(Workspace w, hsvd_pair *pairs, ptrdiff_t i, ptrdiff_t count) noexcept nogil:
+    """The parallel loop of Algorithm 4.2: the first pair after the ith that collides with no pivot."""
+    cdef ptrdiff_t task, first, least = count, run = (count - i - 1 + w.threads - 1) // w.threads
+    for task in prange(w.threads, num_threads=w.threads, schedule="static"):
+        first = min(i + 1 + task * run, count)
+        w.by_task[task] = w.k.strike(pairs, first, min(first + run, count), pairs[i])
+    for task in range(w.threads):
+        least = min(least, w.by_task[task])
+    return least
+
+
+def choose_from_all(Workspace w, ptrdiff_t most, bint in_parallel):
+    """As published: sorts all valid pairs, and matches by Algorithm 4.2 or 4.1. Returns the pivots' count."""
+    cdef hsvd_multistep *step = &w.log[w.logged]
+    cdef ptrdiff_t count, i = 0
+    cdef hsvd_pair *pairs
+    cdef int tasks
+    if not w.it.virtual:
+        raise ValueError("Only a workspace for virtual weights has room for all pairs")
+    with nogil:
+        memset(w.blocked, 0, w.it.padded * sizeof(w.blocked[0]))
+        count = w.k.collect(&w.it, w.pairs)
+        tasks = <int>max(1, min(w.threads, count // LEAST_SORT))
+        pairs = odd_even_sort(w.k, w.pairs, w.spare_pairs, count, tasks, w.threads)
+        step.pivots = 0 if in_parallel else w.k.match(pairs, count, w.blocked, step.order, 0, most)
+    while in_parallel and i < count and step.pivots < most:
+        with nogil:
+            step.pivots = w.k.match(pairs + i, 1, w.blocked, step.order, step.pivots, most)
+            i = next_survivor(w, pairs, i, count)
+        PyErr_CheckSignals()
+    return step.pivots
+
+
+cdef void keep_heaviest(Workspace w, hsvd_multistep *step, ptrdiff_t most) noexcept nogil:
+    """Drops all pivots but those that Algorithm 4.1 would have found first."""
+    cdef ptrdiff_t i, p, q
+    for i in range(step.pivots):
+        p, q = step.order[2 * i], step.order[2 * i + 1]
+        w.pairs[i] = hsvd_augment(w.it.short_keys[p * w.it.key_ld + q], p, q)
+    w.k.sort_pairs(w.pairs, step.pivots, w.spare_pairs)
+    memset(w.blocked, 0, w.it.padded * sizeof(w.blocked[0]))
+    step.pivots = w.k.match(w.pairs, step.pivots, w.blocked, step.order, 0, most)
+
+
+def choose_by_partners(Workspace w, ptrdiff_t most):
+    """The same pivots, in another order, with no sort of the pairs. Returns their count."""
+    cdef hsvd_multistep *step = &w.log[w.logged]
+    if w.it.virtual:
+        raise ValueError("A workspace for virtual weights has no short keys")
+    with nogil:
+        memset(w.blocked, 0, w.it.padded * sizeof(w.blocked[0]))
+        step.pivots = w.k.match_by_chains(&w.it, w.blocked, step.order, w.indices)
+        if step.pivots > most:
+            keep_heaviest(w, step, most)
+    return step.pivots
+
+
+def chosen(Workspace w):
+    """The pivots of the multi-step in the making."""
+    cdef hsvd_multistep *step = &w.log[w.logged]
+    return [(step.order[2 * i], step.order[2 * i + 1]) for i in range(step.pivots)]
+
+
+def sort_augmented(list triples, int tasks):
+    """The pairs (p, q) of distinct augmented weights (w, p, q), in the order of Definition 4.2."""
+    cdef list keep = []
+    cdef ptrdiff_t i, count = len(triples)
+    cdef hsvd_pair *pairs = <hsvd_pair *>reserve(keep, 4 * count)
+    cdef double weight
+    cdef uint64_t key
+    for i, (weight, p, q) in enumerate(triples):
+        kernels(False).weight_keys(&weight, &key, 1)
+        pairs[i] = hsvd_augment(key, p, q)
+    pairs = odd_even_sort(kernels(False), pairs, pairs + count, count, tasks, team_for(DBL_MAX))
+    return [(hsvd_pair_p(pairs[i]), hsvd_pair_q(pairs[i])) for i in range(count)]

@@ -1,0 +1,27 @@
+from libc.stdint cimport int32_t, uint32_t
+
+from hypersvd._runtime.kernels cimport hsvd_iterate, hsvd_kernels, hsvd_multistep, hsvd_pair, hsvd_stop
+
+
+cdef enum:
+    LOG = 32  # multi-steps that U and V take at once, a strip at a time. It is even.
+
+
+cdef class Workspace:
+    cdef const hsvd_kernels *k
+    cdef hsvd_iterate it
+    cdef readonly int threads
+    cdef int parts
+    cdef hsvd_multistep log[LOG]  # those not yet accumulated; log[logged] is the one in the making
+    cdef int logged
+    cdef double *left_strips
+    cdef double *right_strips
+    cdef hsvd_stop *walks
+    cdef uint32_t *blocked
+    cdef int32_t *indices  # scratch for two of each
+    cdef hsvd_pair *pairs
+    cdef hsvd_pair *spare_pairs
+    cdef ptrdiff_t *by_task
+    cdef double *scratch
+    cdef ptrdiff_t room
+    cdef list keep

@@ -1,0 +1,12 @@
+from hypersvd._solvers.kogbetliantz.iterate import Iterate
+from hypersvd._solvers.kogbetliantz.options import Kogbetliantz
+
+KEY_LINE: int
+STRIP: int
+
+class Workspace:
+    threads: int
+    scale: float
+    steered: bool
+    strict: bool
+    def __init__(self, iterate: Iterate, method: Kogbetliantz) -> None: ...

@@ -1,0 +1,97 @@
+"""Proof that computed eigenvalues are right, in multiple precision, at orders where mpmath would take hours.
+
+Lanczos makes the matrix tridiagonal, and Sturm counts then place each true eigenvalue in its interval.
+"""
+
+import flint
+import numpy as np
+
+
+def _matrix(A):
+    return (flint.acb_mat if np.iscomplexobj(A) else flint.arb_mat)(np.asarray(A).tolist())
+
+
+def _adjoint(A):
+    return (A.conjugate() if isinstance(A, flint.acb_mat) else A).transpose()
+
+
+def _square(x):
+    return (_adjoint(x) * x)[0, 0].real.mid()
+
+
+def _tridiagonal(H):
+    """The diagonal, and the squares of the entries beside it. The start vector is random, and so is the one
+    that follows a breakdown."""
+    n, kind, rng = H.nrows(), type(H), np.random.default_rng(0)
+    Q, Qh, diagonal, squares = kind(n, n), kind(n, n), [], []
+
+    def orthogonalised(x):
+        square = _square(x)
+        for _ in range(3):  # again where much has cancelled
+            x, before = (x - Q * (Qh * x).mid()).mid(), square
+            square = _square(x)
+            if square > before / 2:
+                break
+        return x, square
+
+    x = q = kind(n, 1)
+    for k in range(n):
+        x, square = orthogonalised(x)
+        squares.append(square)
+        if square == 0:
+            x, square = orthogonalised(kind(rng.standard_normal((n, 1)).tolist()))
+        previous, q = q, (x * (1 / square.sqrt())).mid()
+        qh = _adjoint(q)
+        for i in range(n):
+            Q[i, k], Qh[k, i] = q[i, 0], qh[0, i]
+        x = (H * q).mid()
+        diagonal.append((qh * x)[0, 0].real.mid())
+        x = (x - q * diagonal[-1] - previous * squares[-1].sqrt()).mid()
+    return diagonal, squares
+
+
+def _count_below(diagonal, squares, x):
+    count, pivot = 0, flint.arb(1)
+    for entry, square in zip(diagonal, squares, strict=True):
+        pivot = (entry - x - square / pivot).mid()
+        count += pivot < 0
+    return count
+
+
+def _assert_within(H, values, tolerance):
+    diagonal, squares = _tridiagonal(H.mid())
+    for i, value in enumerate(values):
+        low, high = ((value + side * tolerance * abs(value)).mid() for side in (-1, 1))
+        assert _count_below(diagonal, squares, low) <= i < _count_below(diagonal, squares, high), (i, value)
+
+
+def _bits(values):
+    return int(np.ptp(np.log2(abs(values)))) + 100
+
+
+def assert_eigenvalues(H, values, tolerance):
+    """Each of the nonzero `values` is within a relative `tolerance` of its eigenvalue of H."""
+    with flint.ctx.workprec(_bits(values)):
+        _assert_within(_matrix(H), [flint.arb(x) for x in np.sort(values)], tolerance)
+
+
+def assert_values(G, J, signed, tolerance):
+    """The same for the nonzero sign × σ of any G of full rank."""
+    with flint.ctx.workprec(2 * _bits(signed)):
+        if len(G) <= len(J):
+            H = _matrix(G * J) * _adjoint(_matrix(G))
+        else:  # with G* G = L L*, the nonzero eigenvalues of G J G* are those of L* J L
+            L = _cholesky(_adjoint(_matrix(G)) * _matrix(G))
+            H = _adjoint(L) * type(L)(np.diag(J).tolist()) * L
+        _assert_within(H, [flint.arb(x) * abs(x) for x in np.sort(signed)], 2 * tolerance)
+
+
+def _cholesky(A):
+    n, kind = A.nrows(), type(A)
+    L = kind(n, n)
+    for k in range(n):
+        known = L * _adjoint(kind([[L[k, j] for j in range(n)]]))
+        root = (A[k, k] - known[k, 0]).real.mid().sqrt()
+        for i in range(k, n):
+            L[i, k] = ((A[i, k] - known[i, 0]) / root).mid()
+    return L

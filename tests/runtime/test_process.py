@@ -1,0 +1,232 @@
+"""Life inside another program: threads, forks, signals, limits and progress."""
+
+import os
+import subprocess
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracle import gaussian, graded
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import hypersvd
+from hypersvd import eigh, hsvd
+from hypersvd._runtime import native
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and RLIMIT_AS")
+openmp = pytest.mark.skipif(not native.openmp_version(), reason="built without OpenMP")
+
+
+def python(program, **variables):
+    prelude = "import os, sys, numpy as np, hypersvd\nfrom oracle import *\n"
+    return {
+        "args": [sys.executable, "-c", prelude + textwrap.dedent(program)],
+        "env": os.environ | {"OMP_NUM_THREADS": "2"} | variables,
+        "cwd": Path(__file__).parent.parent,
+        "text": True,
+    }
+
+
+def output_of(program, **variables):
+    return subprocess.run(
+        **python(program, **variables), check=True, timeout=120, stdout=subprocess.PIPE
+    ).stdout
+
+
+def symmetric(n):
+    A = gaussian((n, n))[0]
+    return A + A.T
+
+
+JOBS = {
+    "kogbetliantz": lambda: partial(hsvd, *gaussian((60, 60)), method="kogbetliantz"),
+    "small": lambda: partial(hsvd, *gaussian((6, 19))),
+    "products": lambda: partial(hsvd, *graded((200, 200), 0, 30)),
+    "reduced": lambda: partial(hsvd, *graded((200, 200), 300, 0)),
+    "whole range": lambda: partial(hypersvd.hsvdvals, *graded((9, 9), 300, 300)),
+    "stack": lambda: partial(hsvd, *gaussian((30_000, 8, 8))),
+    "awkward stack": lambda: partial(hsvd, *graded((10, 5, 5), 40, 40)),
+    "single precision": lambda: partial(hsvd, graded((9, 9), 30, 30)[0].astype(np.float32)),
+    "eigh": lambda: partial(eigh, symmetric(200)),
+}
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_progress_rises_to_one_and_changes_nothing(job):
+    call, records = JOBS[job](), []
+    watched = call(progress=records.append)
+    fractions = [record.fraction for record in records]
+    assert fractions == sorted(fractions)
+    assert fractions[0] >= 0
+    assert fractions.index(1) == len(records) - 1 >= (job != "small")
+    assert all(record.cycle >= 0 and record.off_norm >= 0 for record in records)
+    assert all(map(np.array_equal, watched, call()))
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_an_exception_from_progress_stops_the_work_and_restores_the_limits(job):
+    def stop(record):
+        raise TimeoutError
+
+    before = threadpool_info()
+    with pytest.raises(TimeoutError):
+        JOBS[job]()(progress=stop)
+    assert threadpool_info() == before
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_errstate_changes_nothing(job):
+    call = JOBS[job]()
+    with np.errstate(all="raise"):
+        strict = call()
+        assert set(np.geterr().values()) == {"raise"}
+    assert all(map(np.array_equal, strict, call()))
+
+
+def test_the_bar_is_drawn_only_on_request(capsys):
+    JOBS["kogbetliantz"]()()
+    assert capsys.readouterr() == ("", "")
+    JOBS["kogbetliantz"]()(progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+def numpys_pools():
+    pools = threadpool_info()
+    return [
+        pool for pool in pools if "numpy" in pool["filepath"] and pool.get("threading_layer") == "pthreads"
+    ]
+
+
+def test_blas_is_serial_while_openmp_works():
+    seen = set()
+
+    def look(record):
+        if 0 < record.cycle < 0.1 and record.fraction < 1:
+            seen.update(pool["num_threads"] for pool in numpys_pools())
+
+    if not numpys_pools():
+        pytest.skip("this NumPy's BLAS has no pool of its own")
+    with threadpool_limits(2):
+        JOBS["kogbetliantz"]()(progress=look)
+        assert [pool["num_threads"] for pool in numpys_pools()] == [2]
+    assert seen == {1}
+
+
+def test_python_threads_get_what_they_would_alone():
+    calls = [JOBS[job]() for job in JOBS] * 2
+    with threadpool_limits(1, user_api="blas"):
+        alone = [call() for call in calls]
+        with ThreadPoolExecutor(4) as pool:
+            together = list(pool.map(lambda call: call(), calls))
+    assert all(all(map(np.array_equal, a, b)) for a, b in zip(alone, together, strict=True))
+
+
+def test_overlapping_calls_leave_the_limits_as_they_were():
+    before = threadpool_info()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda n: hsvd(*gaussian((n, n)), method="kogbetliantz"), range(10, 70, 5)))
+    assert threadpool_info() == before
+
+
+@openmp
+def test_the_environment_and_threadpoolctl_both_govern_the_threads():
+    assert "threads: 3\n" in output_of("hypersvd.show_config()", OMP_NUM_THREADS="3")
+    for limit in (1, 2):
+        with threadpool_limits(limit):
+            assert native.most_threads() == limit
+
+
+def test_the_environment_chooses_the_kernels():
+    assert "kernels: baseline" in output_of("hypersvd.show_config()", HYPERSVD_KERNELS="baseline")
+    failed = subprocess.run(**python("", HYPERSVD_KERNELS="mmx"), capture_output=True)
+    assert "HYPERSVD_KERNELS is 'mmx'" in failed.stderr
+
+
+@linux
+def test_both_sides_of_a_fork_go_on_in_parallel():
+    program = """
+        def work():
+            stack = hypersvd.hsvd(*gaussian((999, 6, 6)))
+            return hypersvd.hsvd(*gaussian((130, 130)), method="kogbetliantz").s[0], stack.s.sum()
+        first = work()
+        if os.fork() == 0:
+            import signal; signal.alarm(60)
+            os._exit(work() != first)
+        print(os.wait()[1], work() == first)
+    """
+    assert output_of(program) == "0 True\n"
+
+
+@linux
+@pytest.mark.parametrize(
+    ("call", "loop"),
+    [
+        ("hsvd(G[:700, :700], method='kogbetliantz')", "_converge"),
+        ("hsvd(G[:300, :300], J[:300], method=hypersvd.Kogbetliantz.paper())", "_converge"),
+        ("hsvd(G, J)", "_call"),
+        ("jurv(G + 1j * G.T, J)", "__init__"),
+        ("eigh(G + G.T)", "factor_stack"),
+        ("hsvd(np.tile(G.reshape(-1, 16, 16), (4, 1, 1)) * 1j)", "solve_stack"),
+        ("hsvd2x2(np.tile(G.reshape(-1, 2, 2), (8, 1, 1)) * 1j)", "hsvd2x2"),
+    ],
+)
+def test_ctrl_c_is_heard_in_the_midst_of_each_kind_of_work(call, loop):
+    """A timer fires every millisecond, and Python can run its handler only where the work lets it. If that
+    were only after a long call, it would not run four times at one instruction. bench/latency.py measures how
+    soon it does."""
+    program = f"""
+        import collections, signal
+        G, J = gaussian((2000, 2000))
+        heard = collections.Counter()
+
+        def handler(number, frame):
+            while frame and frame.f_code.co_name != {loop!r}:
+                frame = frame.f_back
+            if frame:
+                heard[frame, frame.f_lasti] += 1
+                if heard[frame, frame.f_lasti] == 4:
+                    signal.setitimer(signal.ITIMER_REAL, 0)
+                    raise KeyboardInterrupt
+
+        signal.signal(signal.SIGALRM, handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.001, 0.001)
+        try:
+            hypersvd.{call}
+        except KeyboardInterrupt:
+            print("interrupted", flush=True)
+        os._exit(0)
+    """
+    assert output_of(program) == "interrupted\n"
+
+
+@linux
+@pytest.mark.parametrize(
+    "call",
+    [
+        "hsvd(G, J)",
+        "hsvd(G * np.logspace(0, -9, 600)[:, None], J)",
+        "hsvd(G[:200, :200], J[:200], method='kogbetliantz')",
+        "hsvd(G.reshape(-1, 6, 6))",
+        "eigh(G + G.T)",
+    ],
+)
+def test_running_out_of_memory_is_a_memory_error(call):
+    """The cap rises in steps, so that each allocation in turn is the one to fail."""
+    program = f"""
+        import resource
+        G, J = gaussian((600, 600))
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        for failures in range(400):
+            resource.setrlimit(resource.RLIMIT_AS, (used + (failures << 21), resource.RLIM_INFINITY))
+            try:
+                hypersvd.{call}
+                break
+            except MemoryError:
+                pass
+        print(failures)
+    """
+    assert 0 < int(output_of(program)) < 399
