@@ -5,7 +5,8 @@
 /* The noise may be so many times what one rounding of the entries could do. */
 #define ALLOWANCE 8
 
-/* A product with a row of G that has cancelled to this fraction of the row may be all rounding error. */
+/* A product with a row of G may be all rounding error if it has cancelled to this fraction of the row, and of
+ * the columns in which it lies. */
 #define UNRESOLVED 0x1p-40
 
 /* One rounding of each entry can move w along itself by ε |u|ᵀ |G| |d|, where d is w's `direction`: a unit
@@ -25,7 +26,8 @@ bool KERNEL(entries_allow)(const hsvd_matrix *a, hsvd_row w, const double *direc
             bound = madd(sum_of_parts(entry), sum_of_parts(d), bound);
             largest = vmax(largest_part(entry), largest);
         }
-        const double along = largest_part(nsum_lanes(product))[0] - UNRESOLVED * max_lanes(largest);
+        const double unresolved = UNRESOLVED * lesser(max_lanes(largest), w.column_noise);
+        const double along = largest_part(nsum_lanes(product))[0] - unresolved;
         sum += greater(along, 0) * sum_lanes(bound);
     }
     return sum >= needed;
@@ -49,7 +51,8 @@ bool KERNEL(trusts)(const hsvd_matrix *a, hsvd_stage stage, const double *column
             noise = madd(abs2(d), load(columns + j), noise);
             numpy_store(scratch + j * PARTS, n - j, d);
         }
-        const hsvd_row w = {value * length, value * value, sqrt(sum_lanes(noise))};
+        const double column_noise = sqrt(sum_lanes(noise));
+        const hsvd_row w = {value * length, value * value, column_noise, column_noise};
         const hsvd_verdict verdict = hsvd_judge(w, stage);
         if (verdict == HSVD_ASK_THE_ENTRIES ? !KERNEL(entries_allow)(a, w, scratch) : verdict != HSVD_TRUSTED)
             return false;

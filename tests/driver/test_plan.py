@@ -198,3 +198,10 @@ def test_the_digits_hold_on_both_sides_of_each_crossover(below, above):
     for shape in (below, above):
         G, J = graded(shape, 0, 6)
         assert_values(G[-1], J, signed(hsvd(G, J))[-1], 1e-12)
+
+
+@pytest.mark.usefixtures("no_reduction")
+def test_the_verdict_accepts_large_graded_columns():
+    """Here the noise of the least values is too large to pass without a look at the entries."""
+    G, J = graded((600, 600), 0, 13)
+    assert_hsvd(G, J, hsvd(G, J))

@@ -53,10 +53,10 @@ def _one_triangle(H: Array, lower: bool) -> Array:
 
 def _require_hermitian(H: Array, shape: tuple[int, ...], epsilon: float) -> None:
     mirror = H.conj().swapaxes(1, 2)
-    if np.array_equal(H, mirror):
+    rounding = ROUNDINGS * max(H.shape[1], 8) * epsilon
+    if np.array_equal(H, mirror) or np.all(abs(H - mirror) <= abs(rounding * H)):
         return
     sizes, mismatch = abs(H / 4), abs(H / 4 - mirror / 4)  # a quarter cannot overflow
-    rounding = ROUNDINGS * max(H.shape[1], 8) * epsilon
 
     # Inverses and covariances, as people compute them, are off by more than a few roundings. An entry's own
     # scale is the geometric mean of the largest entries in its row and in its column.
