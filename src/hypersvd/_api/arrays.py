@@ -70,7 +70,7 @@ def _is_short_float(dtype: np.dtype[Any]) -> bool:
 
 
 def check_dtype(dtype: np.dtype[Any], name: str) -> None:
-    if _is_short_float(dtype):
+    if dtype.char in "dDfFl" or _is_short_float(dtype):  # the commonest first
         return
     if dtype.kind in "USTV":
         raise TypeError(f"{name} holds text or records (dtype {dtype}); convert it to numbers first")

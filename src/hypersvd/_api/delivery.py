@@ -22,7 +22,7 @@ def deliver(array: Array | None, origin: Origin) -> Array:
             origin.finite.shape + array.shape[1:], np.nan if array.dtype.kind in "fc" else 0, array.dtype
         )
         whole[origin.finite], array = array, whole
-    return array.reshape(origin.stack + array.shape[1:])
+    return array.reshape(origin.stack + array.shape[1:]) if origin.stack else array[0, ...]
 
 
 def deliver_values(values: Array, origin: Origin, what: str = "A value") -> Array:

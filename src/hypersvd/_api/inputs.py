@@ -59,6 +59,8 @@ def check_problem(G: ArrayLike, J: ArrayLike | None, lenient: bool = False) -> P
     check_shape(given.shape, "G")
     signs, matrices = check_signs(J, given.shape), as_doubles(given)
     finite = finite_slices(matrices, "G", lenient)
+    if given.ndim == 2 and signs.ndim == 1 and finite is None:  # the commonest case, kept short
+        return Problem(matrices[None], signs[None], Origin((), is_single(given.dtype), lenient))
     stack, (m, n) = given.shape[:-2], given.shape[-2:]
     if signs.ndim > 1:
         stack = common_stack(stack, signs.shape[:-1])

@@ -10,6 +10,9 @@ from hypersvd._runtime.scheduler cimport Tasks, run_tasks
 from hypersvd._driver.plan import Stage
 from hypersvd._types import Info
 
+cdef enum:
+    FEW = 16
+
 
 cdef struct Groups:
     const hsvd_kernels *k
@@ -35,7 +38,8 @@ def solve(G, J, tuple out, stage, int form, job, report):
     b.request, b.across = request_for(stage, job, True), form == HSVD_ACROSS_LANES
     b.u, b.s, b.vinv, b.signs = doubles(out[0]), doubles(out[1]), doubles(out[2]), <int64_t *>address(out[3])
     cdef list keep = []
-    b.tally = <int32_t *>reserve(keep, b.count + b.count // 8 + 1)
+    cdef int32_t few[3 * FEW]  # an array would add a tenth to the time of one small matrix
+    b.tally = <int32_t *>few if b.count <= FEW else <int32_t *>reserve(keep, b.count + b.count // 8 + 1)
     b.outcomes = <uint8_t *>(b.tally + 2 * b.count)
 
     groups.k = kernels(is_complex)
@@ -52,4 +56,4 @@ def solve(G, J, tuple out, stage, int form, job, report):
             sweeps, rotations = max(sweeps, b.tally[2 * i]), max(rotations, b.tally[2 * i + 1])
         else:
             unsolved.append((i, Stage.REJECTED if b.outcomes[i] == HSVD_FAILED else stage))
-    return Info("jacobi", float(sweeps), sweeps * ((order - 1) | 1), rotations), unsolved
+    return tuple.__new__(Info, ("jacobi", float(sweeps), sweeps * ((order - 1) | 1), rotations)), unsolved

@@ -1,6 +1,7 @@
 """What a call asks of the driver."""
 
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 from hypersvd._driver.plan import Plan, Thresholds
 from hypersvd._runtime.progress import Reporter
@@ -20,10 +21,11 @@ class Method(Protocol):
         """The thin HSVD of a square or wide G, with its values in any order, or None if it gives up."""
 
 
-class Job(NamedTuple):
+@dataclass(slots=True)
+class Job:
     method: Method
     want: Want
     lenient: bool = False  # what does not exist is NaN, and no error
 
     def at_most(self, want: Want) -> "Job":
-        return self if self.want <= want else Job(self.method, want, self.lenient)
+        return self if self.want <= want else replace(self, want=want)

@@ -1,6 +1,7 @@
 """One matrix through the stages of its plan: reduce, iterate, judge, expand, and put in order."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _solve_factor(lower: LowerFactor, columns: int, job: Job, report: Reporter) 
         factors = _attempt(L, J, Plan(L, Stage.FACTOR, job), job, report, columns)
         if factors is not None and factors.signs.sum() == J.sum():
             return factors
-        job = job._replace(method=KOGBETLIANTZ)
+        job = replace(job, method=KOGBETLIANTZ)
     with serial_blas():
         qr = GradedQR(L, columns)
         del L
