@@ -21,6 +21,7 @@ typedef struct {
     ptrdiff_t rows_per_band;
     ptrdiff_t block_entries, block_aspect;
     ptrdiff_t spare_passes, most_sweeps;
+    ptrdiff_t deepest_hole, spare_condition;
 } hsvd_thresholds;
 
 static inline hsvd_thresholds hsvd_default_thresholds(void) {
@@ -46,6 +47,11 @@ static inline hsvd_thresholds hsvd_default_thresholds(void) {
         .spare_passes = 10,
         /* Gaussian matrices take 5 to 10 sweeps, and graded ones can take one more for every few decades. */
         .most_sweeps = 40,
+        /* The J-LQ takes entries down to so many bits below their scale. One Gaussian entry in 10^9 is lower.
+         */
+        .deepest_hole = 30,
+        /* The condition that a triangular factor may have beyond what its order explains: see verdict.h. */
+        .spare_condition = 100,
     };
 }
 
@@ -80,7 +86,8 @@ typedef struct {
     bool batched;   /* the matrix is in the compiled loop over a stack, which it costs time to leave */
 } hsvd_request;
 
-typedef enum { HSVD_DIRECT, HSVD_QR_FIRST, HSVD_JLQ } hsvd_route;
+/* The last two are reductions. The plan names the first for both, and texture.c then chooses. */
+typedef enum { HSVD_DIRECT, HSVD_QR_FIRST, HSVD_JLQ, HSVD_ELIMINATION } hsvd_route;
 
 /* The forms of implicit Jacobi. The first two are those of batch.c. */
 typedef enum { HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS, HSVD_LARGE_SWEEPS } hsvd_form;

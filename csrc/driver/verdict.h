@@ -1,4 +1,5 @@
-/* Whether a result of implicit Jacobi is as accurate as the entries of its matrix allow. */
+/* Whether a result of implicit Jacobi, or a factorisation, is as accurate as the entries of its matrix allow.
+ */
 #ifndef HSVD_VERDICT_H
 #define HSVD_VERDICT_H
 
@@ -36,5 +37,24 @@ static inline hsvd_verdict hsvd_judge(hsvd_row w, hsvd_stage stage) {
         return HSVD_UNTRUSTED;
     return w.noise <= HSVD_MODEST_NOISE * w.norm ? HSVD_TRUSTED : HSVD_ASK_THE_ENTRIES;
 }
+
+/* Rounding a triangular factor of order n can cost as many ε as its condition with unit columns. That is 0.3
+ * n to 0.7 n for a Gaussian matrix, whose errors mostly cancel. A higher one comes from structure, and there
+ * they add up. */
+static inline bool hsvd_factor_holds(const hsvd_thresholds *t, double condition, ptrdiff_t n) {
+    return condition <= (double)t->spare_condition + 1.25 * (double)n;
+}
+
+/* An ordinary eigensolver loses as many ε as the condition of H itself. Its factor must not lose far more. */
+static inline bool hsvd_factor_pays(const hsvd_thresholds *t, double condition, double condition_of_h) {
+    return condition <= (double)t->spare_condition / 2 + 4 * condition_of_h;
+}
+
+/* Scales that span fewer bits than this do not count as a grading. */
+#define HSVD_MILD_BITS 8
+
+/* If rows and columns are both graded, the J-LQ's k-th pivot must be within so many bits of the k-th row's
+ * scale times the k-th column's. A smaller one shows a nearly singular minor, and spreads its noise. */
+#define HSVD_PIVOT_BITS 8
 
 #endif

@@ -1,228 +1,354 @@
 /* Bunch-Parlett with complete pivoting, with the Schur complements in double-double. Entries are compared by
- * their larger component, and nothing is squared before it is divided, so any finite H is in range. */
+ * their larger component, and nothing is squared before it is divided, so any finite H is in range.
+ *
+ * The mass of an entry that is not tracked is taken from those of its row and column. That bound is sharp for
+ * a dense H. Where it is too coarse, the factorisation ends as swamped, and the caller tries a tracked one.
+ */
 #include <string.h>
 
+#include "factor/entries.h"
 #include "runtime/kernels.h"
-#include "simd/twofold.h"
+#include "simd/scaling.h"
 
-/* H's largest entry is scaled to here: the low words of small entries stay normal, with 2^24 to grow. */
-#define TOP_EXPONENT 1000
+/* A bound, with room, on the error that one step adds to h_ij, relative to its mass. */
+#define STEP_ERROR (8 * ROUNDING)
 
-/* A bound, with room, on the error that one step adds to h_ij, relative to the terms that it subtracts. */
-#define STEP_ERROR 0x1p-101
+/* H's own entry accounts for a mass of so many times its size: the noise is then a millionth of its ε. */
+#define EXPLAINED 0x1p32
 
 /* Rows that a thread takes at once. */
 #define ROWS_OF_DEAL 16
 
+enum { MULTIPLIERS, PIVOT_COLUMN };
+
 INLINE double *triangle_row(const hsvd_ldl *f, ptrdiff_t i) { return f->triangle + i * f->stride; }
-INLINE double *new_column(const hsvd_ldl *f, int k) { return f->columns + k * f->stride; }
+INLINE double *new_column(const hsvd_ldl *f, int k, int kind) {
+    return f->columns + (2 * k + kind) * f->stride;
+}
 
-/* One vector more than a row needs keeps rows from sharing cache sets. */
-INLINE ptrdiff_t ldl_stride(ptrdiff_t n) { return whole_vectors(n) / LANES * TWOFOLD + LANES; }
-ptrdiff_t KERNEL(ldl_scratch)(ptrdiff_t n) { return (n + 2) * ldl_stride(n) + 4 * whole_vectors(n); }
+ptrdiff_t KERNEL(ldl_scratch)(ptrdiff_t n, bool tracked) {
+    return (n + 4) * row_doubles(n, tracked) + 5 * whole_vectors(n) + 3 * n * PARTS * LANES;
+}
 
-/* Starts on the Hermitian part of h + h_low, both n×n in NumPy's layout. h_low may be NULL. */
-void KERNEL(ldl_start)(hsvd_ldl *f, const double *h, const double *h_low, ptrdiff_t n, double *g, double *j,
-                       double *scratch) {
-    const ptrdiff_t padded = whole_vectors(n);
-    *f = (hsvd_ldl){.n = n, .live = n, .stride = ldl_stride(n), .triangle = scratch, .g = g, .j = j};
-    f->columns = triangle_row(f, n);
-    f->diagonal = triangle_row(f, n + 2);
-    f->largest = f->diagonal + padded;
-    f->mass = f->largest + padded;
-    f->row_at = (int64_t *)(f->mass + padded);
-    memset(f->columns, 0, (size_t)(2 * f->stride + 3 * padded) * sizeof(double));
+/* Entries first, first + 1, ... of row i of a matrix, and the conjugates of their mirror images. */
+INLINE void load_pairs(const double *h, ptrdiff_t n, ptrdiff_t i, ptrdiff_t first, num pair[2]) {
+    pair[0] = numpy_load(h + (i * n + first) * PARTS, i + 1 - first);
+    pair[1] = zero();
+    for (int lane = 0; lane < smaller(LANES, i + 1 - first); lane++)
+        nload_lane(&pair[1], lane, h + ((first + lane) * n + i) * PARTS, 1);
+    pair[1] = nconj(pair[1]);
+}
 
-    const double largest = fmax(KERNEL(largest_double)(h, n * n * PARTS), 0x1p-1074);
-    f->shift = floor((TOP_EXPONENT - exponent(splat(largest))[0]) / 2);
-    const vec half = splat(2 * f->shift - 1);
+INLINE entry given_entries(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t first, scaling half, bool tracked) {
+    num high[2], low[2] = {0};
+    load_pairs(f->h, f->n, i, first, high);
+    if (f->h_low)
+        load_pairs(f->h_low, f->n, i, first, low);
+    entry x = {.value = {scaled(high[0], half), scaled(nadd(low[0], low[1]), half)}};
+    const num other = scaled(high[1], half);
+    add_exactly(&x.value.hi.re, &x.value.lo.re, other.re);
+    add_exactly(&x.value.hi.im, &x.value.lo.im, other.im);
+    const num parts[] = {high[0], high[1], low[0], low[1]};
+    for (int k = 0; k < 4 && tracked; k++)
+        if (any(less(splat(0), largest_part(parts[k]))))
+            x.residue = nadd(x.residue, residue_of(parts[k]));
+    x = tidied(x);
+    x.mass = size_of(x);
+    return x;
+}
 
-    for (ptrdiff_t i = 0; i < n; i++) {
+INLINE void load_triangle(const hsvd_ldl *f, bool tracked) {
+    const scaling half = scaling_by(splat(2 * f->shift - 1));
+    for (ptrdiff_t i = 0; i < f->n; i++) {
         f->row_at[i] = i;
-        for (ptrdiff_t first = 0; first <= i; first += LANES) {
-            twofold lower = {0}, upper = {0};
-            for (int lane = 0; lane < smaller(LANES, i + 1 - first); lane++) {
-                const ptrdiff_t at = (i * n + first + lane) * PARTS,
-                                mirror = ((first + lane) * n + i) * PARTS;
-                nload_lane(&lower.hi, lane, h + at, 1);
-                nload_lane(&upper.hi, lane, h + mirror, 1);
-                if (h_low) {
-                    nload_lane(&lower.lo, lane, h_low + at, 1);
-                    nload_lane(&upper.lo, lane, h_low + mirror, 1);
-                }
-            }
-            twofold sum = {nscale_by(lower.hi, half), nscale_by(nadd(lower.lo, nconj(upper.lo)), half)};
-            num other = nscale_by(nconj(upper.hi), half);
-            add_exactly(&sum.hi.re, &sum.lo.re, other.re);
-            add_exactly(&sum.hi.im, &sum.lo.im, other.im);
-            tstore(triangle_row(f, i), first, normalised(sum));
-        }
+        f->j[i] = 1;
+        for (ptrdiff_t first = 0; first <= i; first += LANES)
+            estore(triangle_row(f, i), first, given_entries(f, i, first, half, tracked), tracked);
     }
 }
 
-INLINE void update_row(const hsvd_ldl *f, ptrdiff_t i, int count) {
-    double *row = triangle_row(f, i);
-    const double *columns[2] = {new_column(f, 0), new_column(f, 1)};
-    twofold factor[2];
-    for (int k = 0; k < count; k++)
-        factor[k] = ttimes_sign(-f->j[f->rank - count + k], tsplat(columns[k], i));
+void KERNEL(ldl_start)(hsvd_ldl *f, double *scratch) {
+    const ptrdiff_t n = f->n, padded = whole_vectors(n);
+    f->swamped = false;
+    f->live = n;
+    f->rank = f->count = 0;
+    f->heaviest = INFINITY;
+    f->unexplained = 0;
+    f->stride = row_doubles(n, f->tracked);
+    f->row_at = (int64_t *)carve(&scratch, padded);
+    f->row_order = (int64_t *)carve(&scratch, padded);
+    f->triangle = carve(&scratch, n * f->stride);
+    memset(scratch, 0, (size_t)(4 * f->stride + 3 * padded) * sizeof(double));
+    f->columns = carve(&scratch, 4 * f->stride);
+    f->diagonal = carve(&scratch, padded);
+    f->largest = carve(&scratch, padded);
+    f->mass = carve(&scratch, padded);
+    memset(f->g, 0, (size_t)(n * n * PARTS) * sizeof(double));
 
-    vec largest = splat(0), size = splat(0);
+    const double largest = greater(KERNEL(largest_double)(f->h, n * n * PARTS), 0x1p-1074);
+    f->shift = lesser(floor((TOP_EXPONENT - exponent(splat(largest))[0]) / 2), 1000);
+    if (f->tracked)
+        load_triangle(f, true);
+    else
+        load_triangle(f, false);
+}
+
+INLINE mask below(ptrdiff_t count, ptrdiff_t first) {
+    return less(lane_index(), splat((double)(count - first)));
+}
+
+/* Adds the new outer products to row i, and finds its largest entry and its heaviest. */
+INLINE void update_row(const hsvd_ldl *f, ptrdiff_t i, int count, bool tracked) {
+    double *row = triangle_row(f, i);
+    const double *columns[2] = {new_column(f, 0, PIVOT_COLUMN), new_column(f, 1, PIVOT_COLUMN)},
+                 ceiling = f->heaviest;
+    entry factor[2];
+    for (int k = 0; k < count; k++)
+        factor[k] = eneg(esplat(new_column(f, k, MULTIPLIERS), i, tracked));
+
+    vec largest = splat(0), heaviest = splat(0);
+    entry h = {0};
     ptrdiff_t first = 0;
     for (; first <= i; first += LANES) {
-        twofold h = tload(row, first);
+        largest = vmax(largest, size_of(h));
+        heaviest = vmax(heaviest, h.mass);
+        h = eload(row, first, tracked);
         for (int k = 0; k < count; k++)
-            h = tmadd(factor[k], tconj(tload(columns[k], first)), h);
-        h = normalised(h);
-        tstore(row, first, h);
-        largest = vmax(largest, size);
-        size = largest_part(h.hi);
+            h = emadd(factor[k], econj(eload(columns[k], first, tracked)), h);
+        h = tracked ? updated(h, ceiling) : tidied(h);
+        estore(row, first, h, tracked);
     }
-    f->largest[i] =
-        max_lanes(vmax(largest, only(less(lane_index(), splat((double)(i + LANES - first))), size)));
-    f->diagonal[i] = row[toffset(i)];
+    f->largest[i] = max_lanes(vmax(largest, only(below(i, first - LANES), size_of(h))));
+    if (tracked)
+        f->mass[i] = max_lanes(vmax(heaviest, only(below(i + 1, first - LANES), h.mass)));
+    h = esplat(row, i, tracked);
+    f->diagonal[i] = h.value.hi.re[0];
+    h.value.hi.im = h.value.lo.im = splat(0);
     if (COMPLEX) /* rounding leaves an imaginary part, which the search for a pivot would not see */
-        tset(row, i, (twofold){real(tsplat(row, i).hi.re), real(tsplat(row, i).lo.re)});
+        eset(row, i, h, tracked);
 }
 
-/* Subtracts the new columns' outer products from rows [first, last), and finds each row's largest entry. */
-static void update_rows(const hsvd_ldl *f, ptrdiff_t first, ptrdiff_t last) {
+INLINE void update_rows(const hsvd_ldl *f, ptrdiff_t first, ptrdiff_t last, bool tracked) {
     for (ptrdiff_t i = first; i < last; i++)
         if (f->count == 2)
-            update_row(f, i, 2);
+            update_row(f, i, 2, tracked);
         else if (f->count == 1)
-            update_row(f, i, 1);
+            update_row(f, i, 1, tracked);
         else
-            update_row(f, i, 0);
-}
-
-INLINE double size_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j) {
-    return largest_part(tsplat(triangle_row(f, i), j).hi)[0];
-}
-
-INLINE bool is_noise(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j, double size) {
-    return size <= STEP_ERROR * (double)f->n * sqrt(f->mass[i]) * sqrt(f->mass[j]);
-}
-
-/* Clears each entry that rounding alone could have made, so that a singular H gets exact zeros. */
-static void clear_noise(hsvd_ldl *f) {
-    for (ptrdiff_t i = 0; i < f->live; i++)
-        for (ptrdiff_t j = 0; j <= i; j++)
-            if (is_noise(f, i, j, size_at(f, i, j)))
-                tset(triangle_row(f, i), j, (twofold){0});
-    f->count = 0;
-    update_rows(f, 0, f->live);
-}
-
-/* The pivot (p, q) with p >= q, equal for a 1×1 pivot. Returns its size. */
-static double find_pivot(const hsvd_ldl *f, ptrdiff_t *p, ptrdiff_t *q) {
-    ptrdiff_t on = 0, off = 0;
-    for (ptrdiff_t i = 1; i < f->live; i++) {
-        on = fabs(f->diagonal[i]) > fabs(f->diagonal[on]) ? i : on;
-        off = f->largest[i] > f->largest[off] ? i : off;
-    }
-    *p = *q = on;
-    if (fabs(f->diagonal[on]) >= HSVD_PIVOT_ALPHA * f->largest[off])
-        return fabs(f->diagonal[on]);
-    for (*p = off, *q = 0; *q < off - 1 && size_at(f, off, *q) != f->largest[off];)
-        ++*q;
-    return f->largest[off];
-}
-
-INLINE twofold entry_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j) {
-    return i >= j ? tsplat(triangle_row(f, i), j) : tconj(tsplat(triangle_row(f, j), i));
-}
-
-static void read_column(const hsvd_ldl *f, ptrdiff_t p, double *column) {
-    for (ptrdiff_t i = 0; i < f->live; i++)
-        tset(column, i, entry_at(f, i, p));
-}
-
-/* to += factor from. */
-static void add_column(const hsvd_ldl *f, double *to, twofold factor, const double *from) {
-    for (ptrdiff_t i = 0; i < f->live; i += LANES)
-        tstore(to, i, normalised(tmadd(factor, tload(from, i), tload(to, i))));
-}
-
-/* Divides a column by the root of its pivot, and writes it to G: its only rounding to double. */
-static void emit_column(hsvd_ldl *f, double *column, twofold pivot) {
-    const twofold factor = inverse_root(pivot);
-    for (ptrdiff_t i = 0; i < f->live; i += LANES) {
-        twofold g = normalised(tmadd(factor, tload(column, i), (twofold){0}));
-        mask live = less(lane_index(), splat((double)(f->live - i)));
-        g = (twofold){nchoose(live, g.hi, zero()), nchoose(live, g.lo, zero())};
-        tstore(column, i, g);
-        store(f->mass + i, add_abs2(load(f->mass + i), g.hi));
-        num unscaled = nscale_by(g.hi, splat(-f->shift));
-        for (int lane = 0; lane < smaller(LANES, f->live - i); lane++)
-            nstore_lane(f->g + (f->row_at[i + lane] * f->n + f->rank) * PARTS, 1, unscaled, lane);
-    }
-    f->j[f->rank++] = copysign(1, pivot.hi.re[0]);
-}
-
-/* The last live row and column move to place p. */
-static void vacate(hsvd_ldl *f, ptrdiff_t p) {
-    const ptrdiff_t last = --f->live;
-    const double *from = triangle_row(f, last);
-    if (p == last)
-        return;
-    for (ptrdiff_t j = 0; j < p; j += LANES)
-        tstore(triangle_row(f, p), j, tload(from, j));
-    tset(triangle_row(f, p), p, tsplat(from, last));
-    for (ptrdiff_t i = p + 1; i < last; i++)
-        tset(triangle_row(f, i), p, tconj(tsplat(from, i)));
-    for (int k = 0; k < f->count; k++)
-        tset(new_column(f, k), p, tsplat(new_column(f, k), last));
-    f->mass[p] = f->mass[last];
-    f->row_at[p] = f->row_at[last];
-}
-
-/* After an update: takes the next pivot. Returns false when nothing is left of H.
- *
- * A 2×2 pivot is two rank-one steps, which need no rotation in double-double: one along t = e_p + τ e_q,
- * with the phase τ that makes |t* H t| greatest, and one along e_q in what that leaves. */
-static bool take_pivot(hsvd_ldl *f) {
-    if (f->live == 0)
-        return false;
-    ptrdiff_t p, q;
-    double size = find_pivot(f, &p, &q);
-    if (size > 0 && is_noise(f, p, q, size)) {
-        clear_noise(f);
-        size = find_pivot(f, &p, &q);
-    }
-    if (size == 0)
-        return false;
-
-    double *first = new_column(f, 0), *second = new_column(f, 1);
-    read_column(f, p, first);
-    f->count = p == q ? 1 : 2;
-    if (p == q) {
-        emit_column(f, first, tsplat(first, p));
-        vacate(f, p);
-        return true;
-    }
-    read_column(f, q, second);
-    const vec sign = splat(copysign(1, f->diagonal[p] + f->diagonal[q]));
-    const twofold tau = {nscale(sign, polar_form(tsplat(first, q).hi).phase), zero()};
-    add_column(f, first, tau, second);
-    emit_column(f, first, normalised(tmadd(tconj(tau), tsplat(first, q), tsplat(first, p))));
-    add_column(f, second, ttimes_sign(-f->j[f->rank - 1], tconj(tsplat(first, q))), first);
-    emit_column(f, second, tsplat(second, q));
-    vacate(f, p);
-    vacate(f, q);
-    return true;
+            update_row(f, i, 0, tracked);
 }
 
 /* A fixed deal keeps each row in the cache of one core. */
 static void update_part(void *job, ptrdiff_t index, ptrdiff_t count) {
     const hsvd_ldl *f = job;
     for (ptrdiff_t first = index * ROWS_OF_DEAL; first < f->live; first += count * ROWS_OF_DEAL)
-        update_rows(f, first, smaller(first + ROWS_OF_DEAL, f->live));
+        if (f->tracked)
+            update_rows(f, first, smaller(first + ROWS_OF_DEAL, f->live), true);
+        else
+            update_rows(f, first, smaller(first + ROWS_OF_DEAL, f->live), false);
 }
 
-/* An update and a pivot. Returns the multiply-adds that they were worth, or -1 when nothing is left of H. */
+INLINE entry entry_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j, bool tracked) {
+    return i >= j ? esplat(triangle_row(f, i), j, tracked) : econj(esplat(triangle_row(f, j), i, tracked));
+}
+
+INLINE double size_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j) {
+    return size_of(esplat(triangle_row(f, i), j, f->tracked))[0];
+}
+
+INLINE double mass_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j) {
+    return f->tracked ? esplat(triangle_row(f, i), j, true).mass[0] : sqrt(f->mass[i]) * sqrt(f->mass[j]);
+}
+
+INLINE bool is_noise(const hsvd_ldl *f, double size, double mass) {
+    return size <= STEP_ERROR * (double)f->n * mass;
+}
+
+/* Noise that is far below the rounding of H's own entry is harmless. An entry that is all such noise is
+ * cleared, so that a singular H gets exact zeros. The masses of the others are `unexplained`. */
+static void explain_noise(hsvd_ldl *f) {
+    const scaling by = scaling_by(splat(2 * f->shift));
+    f->unexplained = 0;
+    for (ptrdiff_t i = 0; i < f->live; i++)
+        for (ptrdiff_t j = 0; j <= i; j++) {
+            const num given = scaled(nsplat(f->h + (f->row_at[i] * f->n + f->row_at[j]) * PARTS, 1), by);
+            const double mass = mass_at(f, i, j);
+            if (mass / EXPLAINED > largest_part(given)[0])
+                f->unexplained = greater(mass, f->unexplained);
+            else if (mass > 0 && is_noise(f, size_at(f, i, j), mass))
+                eset(triangle_row(f, i), j, (entry){0}, f->tracked);
+        }
+    f->count = 0;
+    update_part(f, 0, 1);
+}
+
+/* The pivot (p, q) with p >= q, equal for a 1×1 pivot. Returns its size. */
+static double find_pivot(hsvd_ldl *f, ptrdiff_t *p, ptrdiff_t *q) {
+    ptrdiff_t on = 0, off = 0;
+    double on_size = 0, off_size = 0, heaviest = 0;
+    for (ptrdiff_t i = 0; i < f->live; i++) {
+        on = fabs(f->diagonal[i]) > on_size ? i : on;
+        off = f->largest[i] > off_size ? i : off;
+        on_size = greater(fabs(f->diagonal[i]), on_size);
+        off_size = greater(f->largest[i], off_size);
+        heaviest = greater(f->mass[i], heaviest);
+    }
+    f->heaviest = heaviest;
+    *p = *q = on;
+    if (on_size >= HSVD_PIVOT_ALPHA * off_size)
+        return on_size;
+    for (*p = off, *q = 0; *q < off - 1 && size_at(f, off, *q) != off_size;)
+        ++*q;
+    return off_size;
+}
+
+/* Column p of the Schur complement, with zeros in the lanes beyond it. */
+INLINE void read_column(const hsvd_ldl *f, ptrdiff_t p, double *column, bool tracked) {
+    estore(column, whole_vectors(f->live) - LANES, (entry){0}, tracked);
+    for (ptrdiff_t i = 0; i < f->live; i++)
+        eset(column, i, entry_at(f, i, p, tracked), tracked);
+}
+
+/* Writes places first, first + 1, ... of a column to G: its only rounding to double. */
+INLINE void emit(const hsvd_ldl *f, ptrdiff_t column, ptrdiff_t first, twofold g, scaling back,
+                 bool tracked) {
+    if (!tracked)
+        store(f->mass + first, add_abs2(load(f->mass + first), g.hi));
+    const num unscaled = scaled(g.hi, back);
+    for (int lane = 0; lane < smaller(LANES, f->live - first); lane++)
+        nstore_lane(f->g + (f->row_at[first + lane] * f->n + column) * PARTS, 1, unscaled, lane);
+}
+
+INLINE void record(hsvd_ldl *f, ptrdiff_t p, double sign) {
+    f->row_order[f->rank] = f->row_at[p];
+    f->j[f->rank++] = sign;
+}
+
+/* The last live row and column move to place p. */
+INLINE void vacate(hsvd_ldl *f, ptrdiff_t p, bool tracked) {
+    const ptrdiff_t last = --f->live;
+    const double *from = triangle_row(f, last);
+    if (p == last)
+        return;
+    for (ptrdiff_t j = 0; j < p; j += LANES)
+        estore(triangle_row(f, p), j, eload(from, j, tracked), tracked);
+    eset(triangle_row(f, p), p, esplat(from, last, tracked), tracked);
+    for (ptrdiff_t i = p + 1; i < last; i++)
+        eset(triangle_row(f, i), p, econj(esplat(from, i, tracked)), tracked);
+    for (int k = 0; k < 2 * f->count; k++)
+        eset(f->columns + k * f->stride, p, esplat(f->columns + k * f->stride, last, tracked), tracked);
+    f->mass[p] = f->mass[last];
+    f->row_at[p] = f->row_at[last];
+}
+
+/* Both factors of the outer product are the column over the root of its pivot. A root has no residue, so for
+ * those the multipliers are divided by the pivot itself. */
+INLINE void take_1x1(hsvd_ldl *f, ptrdiff_t p, scaling back, bool tracked) {
+    double *column = new_column(f, 0, PIVOT_COLUMN);
+    const entry pivot = entry_at(f, p, p, tracked);
+    const double sign = copysign(1, f->diagonal[p]);
+    entry factor = {.value = inverse_root(pivot.value), .residue = one()};
+    factor.mass = pivot.mass / size_of(pivot) * size_of(factor);
+    const num inverse = tracked ? residue_inverse(pivot.residue) : one();
+    f->swamped = any(residue_is_zero(inverse));
+
+    read_column(f, p, column, tracked);
+    for (ptrdiff_t i = 0; i < f->live; i += LANES) {
+        entry g = emul(factor, eload(column, i, tracked));
+        emit(f, f->rank, i, g.value, back, tracked);
+        estore(column, i, g, tracked);
+        g = (entry){tscale(splat(sign), g.value), g.mass, residue_product(inverse, g.residue)};
+        estore(new_column(f, 0, MULTIPLIERS), i, g, tracked);
+    }
+    record(f, p, sign);
+    f->count = 1;
+    vacate(f, p, tracked);
+}
+
+/* x* [a b; conj(b) d] x for x = (1, τ). */
+INLINE twofold quadratic_form(entry a, entry b, entry d, twofold tau) {
+    const twofold second = tmadd(d.value, tau, tconj(b.value));
+    return normalised(tmadd(tconj(tau), normalised(second), tmadd(b.value, tau, a.value)));
+}
+
+/* The block E = [a b; conj(b) d] and its columns C leave as a whole: C E⁻¹ C* is subtracted. So a zero in E
+ * adds nothing, where two steps of rank one would add large terms and cancel them.
+ *
+ * G's columns are C x and C E⁻¹ y over the roots of x* E x and y* E⁻¹ y, for the orthogonal x = (1, τ) and
+ * y = (-conj τ, 1). The phase τ makes the first of those forms greatest, and the second is that over det E.
+ */
+INLINE void take_2x2(hsvd_ldl *f, ptrdiff_t p, ptrdiff_t q, double size, scaling back, bool tracked) {
+    const vec root = inverse_of_binade(binade(vsqrt(splat(size))));
+    const entry a = escale(root, escale(root, entry_at(f, p, p, tracked)));
+    const entry b = escale(root, escale(root, entry_at(f, p, q, tracked)));
+    const entry d = escale(root, escale(root, entry_at(f, q, q, tracked)));
+    entry determinant = tidied(emadd(a, d, emadd(eneg(b), econj(b), (entry){0})));
+    determinant.value.hi.im = determinant.value.lo.im = splat(0);
+    const entry inverse = einverse(determinant, tracked);
+    const entry over[3] = {emul(d, inverse), eneg(emul(b, inverse)), emul(a, inverse)}; /* E⁻¹, by rows */
+    f->swamped = tracked && any(residue_is_zero(inverse.residue));
+
+    const double sign = copysign(1, f->diagonal[p] + f->diagonal[q]);
+    const twofold tau = {nscale(splat(sign), nconj(polar_form(b.value.hi).phase)), zero()};
+    const twofold form = quadratic_form(a, b, d, tau);
+    const twofold factors[2] = {inverse_root(form), inverse_root(tmul(form, inverse.value))};
+
+    read_column(f, p, new_column(f, 0, PIVOT_COLUMN), tracked);
+    read_column(f, q, new_column(f, 1, PIVOT_COLUMN), tracked);
+    for (ptrdiff_t i = 0; i < f->live; i += LANES) {
+        entry c[2], w[2];
+        for (int k = 0; k < 2; k++)
+            c[k] = escale(root, eload(new_column(f, k, PIVOT_COLUMN), i, tracked));
+        w[0] = tidied(emadd(c[0], over[0], emadd(c[1], econj(over[1]), (entry){0})));
+        w[1] = tidied(emadd(c[0], over[1], emadd(c[1], over[2], (entry){0})));
+        const twofold sums[2] = {tmadd(tau, c[1].value, c[0].value),
+                                 tmadd(tscale(splat(-1), tconj(tau)), w[0].value, w[1].value)};
+        for (int k = 0; k < 2; k++) {
+            estore(new_column(f, k, PIVOT_COLUMN), i, c[k], tracked);
+            estore(new_column(f, k, MULTIPLIERS), i, w[k], tracked);
+            emit(f, f->rank + k, i, tmul(factors[k], normalised(sums[k])), back, tracked);
+        }
+    }
+    record(f, p, sign);
+    record(f, q, -sign);
+    f->count = 2;
+    vacate(f, p, tracked);
+    vacate(f, q, tracked);
+}
+
+/* After an update: takes the next pivot. Returns false at the end. */
+INLINE bool take_pivot(hsvd_ldl *f, bool tracked) {
+    ptrdiff_t p, q;
+    double size = find_pivot(f, &p, &q);
+    if (lesser(f->unexplained, f->heaviest) > HEAVIEST_OVER_PIVOT * size ||
+        (is_noise(f, size, f->heaviest) && is_noise(f, size, mass_at(f, p, q)))) {
+        explain_noise(f);
+        size = find_pivot(f, &p, &q);
+        f->swamped = f->unexplained > HEAVIEST_OVER_PIVOT * size;
+    }
+    if (size == 0 || f->swamped)
+        return false;
+
+    f->unexplained = greater(size, f->unexplained);
+    const scaling back = scaling_by(splat(-f->shift));
+    if (p == q)
+        take_1x1(f, p, back, tracked);
+    else
+        take_2x2(f, p, q, size, back, tracked);
+    return f->live > 0 && !f->swamped;
+}
+
+/* The estimate of the condition takes the room from the triangle on. */
+static double finish(hsvd_ldl *f) {
+    memcpy(f->row_order + f->rank, f->row_at, (size_t)f->live * sizeof *f->row_at);
+    const hsvd_trapezoid g = {f->g, f->row_order, f->n, f->rank, f->n, 1};
+    f->condition = f->swamped ? INFINITY : KERNEL(condition)(&g, f->triangle);
+    return -1;
+}
+
+/* An update and a pivot. Returns the multiply-adds that they were worth, or -1 at the end. */
 double KERNEL(ldl_step)(hsvd_ldl *f) {
-    const double work = 0.5 * (double)f->live * (double)f->live * PARTS * HSVD_LDL_WORK;
+    const double work = 0.5 * (double)f->live * (double)f->live * PARTS * HSVD_TWOFOLD_WORK;
     hsvd_share(f->team, update_part, f, work);
-    return take_pivot(f) ? work : -1;
+    return (f->tracked ? take_pivot(f, true) : take_pivot(f, false)) ? work : finish(f);
 }

@@ -10,6 +10,9 @@ double KERNEL(largest_double)(const double *, ptrdiff_t count);
 /* dense/adjoint.c */
 void KERNEL(adjoint)(const double *a, ptrdiff_t m, ptrdiff_t n, double *out);
 
+/* dense/condition.c */
+double KERNEL(condition)(const hsvd_trapezoid *, double *scratch);
+
 /* dense/tridiagonal.c */
 ptrdiff_t KERNEL(tridiagonal_scratch)(ptrdiff_t n);
 void KERNEL(tridiagonal_load)(const double *a, ptrdiff_t n, double *work);
@@ -29,10 +32,14 @@ double KERNEL(jlq_step)(hsvd_jlq *);
 /* factor/jlq_undo.c */
 void KERNEL(jlq_undo)(const hsvd_jlq *, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip);
 
+/* factor/elimination.c */
+ptrdiff_t KERNEL(elimination_scratch)(ptrdiff_t m, ptrdiff_t n);
+void KERNEL(elimination_start)(hsvd_elimination *, double *scratch);
+double KERNEL(elimination_step)(hsvd_elimination *);
+
 /* factor/bunch_parlett.c */
-ptrdiff_t KERNEL(ldl_scratch)(ptrdiff_t n);
-void KERNEL(ldl_start)(hsvd_ldl *, const double *h, const double *h_low, ptrdiff_t n, double *g, double *j,
-                       double *scratch);
+ptrdiff_t KERNEL(ldl_scratch)(ptrdiff_t n, bool tracked);
+void KERNEL(ldl_start)(hsvd_ldl *, double *scratch);
 double KERNEL(ldl_step)(hsvd_ldl *);
 
 /* jacobi/sweeps.c */
@@ -84,6 +91,10 @@ hsvd_profile KERNEL(profile)(const double *g, ptrdiff_t m, ptrdiff_t n, double *
 /* driver/plan.c */
 hsvd_form KERNEL(choose_form)(const hsvd_thresholds *, ptrdiff_t count, ptrdiff_t m, ptrdiff_t n);
 hsvd_plan KERNEL(plan)(const hsvd_profile *, const hsvd_request *);
+
+/* driver/texture.c */
+hsvd_route KERNEL(choose_reduction)(const hsvd_thresholds *, const double *g, ptrdiff_t m, ptrdiff_t n,
+                                    double *scales);
 
 /* driver/verdict.c */
 bool KERNEL(entries_allow)(const hsvd_matrix *, hsvd_row, const double *direction);

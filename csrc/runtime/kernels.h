@@ -5,11 +5,13 @@
 #ifndef HSVD_KERNELS_H
 #define HSVD_KERNELS_H
 
+#include "dense/condition.h"
 #include "driver/arrange.h"
 #include "driver/batch.h"
 #include "driver/plan.h"
 #include "driver/verdict.h"
 #include "factor/bunch_parlett.h"
+#include "factor/elimination.h"
 #include "factor/jlq.h"
 #include "kogbetliantz/batch2x2.h"
 #include "kogbetliantz/iterate.h"

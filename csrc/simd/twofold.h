@@ -8,33 +8,7 @@ typedef struct {
     num hi, lo;
 } twofold;
 
-/* Doubles that one vector of twofolds takes in memory. */
-#define TWOFOLD (2 * PARTS * LANES)
-
-INLINE twofold tload(const double *row, ptrdiff_t j) {
-    return (twofold){packed_load(row, j / LANES * 2), packed_load(row, j / LANES * 2 + 1)};
-}
-
-INLINE void tstore(double *row, ptrdiff_t j, twofold x) {
-    packed_store(row, j / LANES * 2, x.hi);
-    packed_store(row, j / LANES * 2 + 1, x.lo);
-}
-
-INLINE ptrdiff_t toffset(ptrdiff_t j) { return (ptrdiff_t)((size_t)j / LANES * TWOFOLD + (size_t)j % LANES); }
-
-INLINE twofold tsplat(const double *row, ptrdiff_t j) {
-    return (twofold){nsplat(row + toffset(j), LANES), nsplat(row + toffset(j) + PARTS * LANES, LANES)};
-}
-
-INLINE void tset(double *row, ptrdiff_t j, twofold x) {
-    nstore_lane(row + toffset(j), LANES, x.hi, 0);
-    nstore_lane(row + toffset(j) + PARTS * LANES, LANES, x.lo, 0);
-}
-
 INLINE twofold tconj(twofold x) { return (twofold){nconj(x.hi), nconj(x.lo)}; }
-INLINE twofold ttimes_sign(double sign, twofold x) {
-    return (twofold){nscale(splat(sign), x.hi), nscale(splat(sign), x.lo)};
-}
 
 /* Knuth's sum: *hi += x, and the rounding error goes to *lo. */
 INLINE void add_exactly(vec *hi, vec *lo, vec x) {
@@ -64,6 +38,18 @@ INLINE twofold tmadd(twofold a, twofold b, twofold c) {
 INLINE twofold normalised(twofold x) {
     num hi = nadd(x.hi, x.lo);
     return (twofold){hi, nsub(x.lo, nsub(hi, x.hi))};
+}
+
+INLINE twofold tmul(twofold a, twofold b) { return normalised(tmadd(a, b, (twofold){0})); }
+
+/* x times a power of two, of either sign. */
+INLINE twofold tscale(vec power, twofold x) { return (twofold){nscale(power, x.hi), nscale(power, x.lo)}; }
+
+/* 1 / x by one Newton step, for an x whose square is in range. */
+INLINE twofold tinverse(twofold x) {
+    const num guess = COMPLEX ? ndiv(nconj(x.hi), abs2(x.hi)) : real(1 / x.hi.re);
+    const twofold defect = tmadd(x, (twofold){nneg(guess), zero()}, (twofold){one(), zero()});
+    return normalised((twofold){guess, nmul(guess, nadd(defect.hi, defect.lo))});
 }
 
 /* 1 / sqrt(|Re x|), by one Newton step. */

@@ -214,6 +214,9 @@ INLINE mask every_lane_if(bool truth) { return equal(splat(truth), splat(1)); }
 INLINE vec only(mask m, vec x) { return choose(m, x, splat(0)); }
 INLINE vec vabs(vec x) { return (vec)((ivec)x & INT64_MAX); }
 
+/* For |x| below 2^51. */
+INLINE vec nearest_whole(vec x) { return (x + 0x1.8p52) - 0x1.8p52; }
+
 /* x, negated where `sign` has its sign bit set. */
 INLINE vec times_sign(vec x, vec sign) { return (vec)((ivec)x ^ ((ivec)sign & INT64_MIN)); }
 

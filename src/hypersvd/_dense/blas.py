@@ -82,13 +82,23 @@ def outer(X: Array, J: Array | None = None) -> Array:
     return make_hermitian(out)
 
 
+def _driver(function: Callable[[Array], T], A: Array, passes: int) -> T:
+    """One of LAPACK's drivers, which is as much work as so many passes over A."""
+    return _call(lambda: function(A), DRIVER_SLOWDOWN * _cost(A) * passes, DRIVER_COPIES * A.nbytes)
+
+
 def eigh(A: Array) -> tuple[Array, Array]:
-    return _call(
-        lambda: np.linalg.eigh(A), DRIVER_SLOWDOWN * _cost(A) * A.shape[-1], DRIVER_COPIES * A.nbytes
-    )
+    return _driver(np.linalg.eigh, A, A.shape[-1])
 
 
 def qr(A: Array) -> tuple[Array, Array]:
-    return _call(
-        lambda: np.linalg.qr(A), DRIVER_SLOWDOWN * _cost(A) * max(A.shape[-1], 64), DRIVER_COPIES * A.nbytes
-    )
+    return _driver(np.linalg.qr, A, max(A.shape[-1], 64))
+
+
+def left_singular(A: Array) -> tuple[Array, Array]:
+    """The left singular vectors and the values of a square or wide A."""
+    return _driver(lambda A: np.linalg.svd(A, full_matrices=False)[:2], A, 2 * len(A))
+
+
+def inverse(A: Array) -> Array:
+    return _driver(np.linalg.inv, A, len(A))

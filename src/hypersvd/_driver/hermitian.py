@@ -1,9 +1,18 @@
-"""Hermitian eigenproblems: H = G J G*, and then the HSVD of G."""
+"""Hermitian eigenproblems: H = G J G*, and then the HSVD of G. Where the verdict is against Bunch and
+Parlett's G, the careful route makes another."""
 
+import numpy as np
+
+from hypersvd._dense import blas
+from hypersvd._dense.scaling import scale_in_place, scaled
 from hypersvd._driver.job import Job
+from hypersvd._driver.matrix import solve_matrix
 from hypersvd._driver.plan import Stage
-from hypersvd._driver.stack import solve_stack
+from hypersvd._driver.stack import insert, solve_stack
+from hypersvd._errors import ConvergenceError
 from hypersvd._factor import bunch_parlett
+from hypersvd._factor.lower import LowerFactor
+from hypersvd._factor.reveal import reveal_hermitian
 from hypersvd._runtime.progress import SILENT, Reporter
 from hypersvd._types import Array, Factors, Origin, Problem
 
@@ -11,13 +20,52 @@ from hypersvd._types import Array, Factors, Origin, Problem
 FACTOR_SHARE = 0.4
 
 
-def factor_stack(H: Array, report: Reporter = SILENT) -> tuple[Array, Array]:
-    """G and J for the Hermitian part of each slice."""
-    return bunch_parlett.factor(H, None, report)
+def factor_stack(H: Array) -> tuple[Array, Array]:
+    """A block triangular G and its J, for the Hermitian part of each slice."""
+    G, J, conditions = bunch_parlett.factor(H, None, SILENT)
+    for i in np.flatnonzero(conditions == np.inf):
+        G[i], J[i] = _triangular(*_careful_factor(H[i], SILENT))
+    return G, J
 
 
 def solve_hermitian(H: Array, origin: Origin, job: Job, report: Reporter) -> Factors:
     """U, and the eigenvalues as ``signs * s**2``, for each slice."""
-    G, J = factor_stack(H, report.part(0, FACTOR_SHARE))
+    thresholds, early, late = (
+        job.method.thresholds,
+        report.part(0, FACTOR_SHARE),
+        report.part(FACTOR_SHARE, 1),
+    )
+    G, J, conditions = bunch_parlett.factor(H, None, early)
+    for i in thresholds.failed_factors(conditions, H.shape[-1]):
+        (G[i], J[i]), conditions[i] = _careful_factor(H[i], early), 1
+
     stage = Stage.GIVEN if job.method.two_sided else Stage.FACTOR  # G may be singular
-    return solve_stack(Problem(G, J, origin), stage, job, report.part(FACTOR_SHARE, 1))
+    out = solve_stack(Problem(G, J, origin), stage, job, late)
+    for i in thresholds.needless_factors(conditions, out.s):
+        with np.errstate(all="ignore"):
+            out = insert(out, i, solve_matrix(*_careful_factor(H[i], late), stage, job, late))
+    return out
+
+
+def _careful_factor(H: Array, report: Reporter) -> tuple[Array, Array]:
+    """G and J for one H that is not zero. G's columns are nearly orthogonal."""
+    with np.errstate(all="ignore"):
+        X, M, exponent = reveal_hermitian(H, report)
+        [F], [signs], [condition] = bunch_parlett.factor(M[None], None, SILENT)
+        if condition == np.inf:
+            raise ConvergenceError(
+                "A nearly diagonal matrix could not be factored. This is a fault in hypersvd."
+            )
+        G, J = np.zeros_like(H), np.ones(len(H))
+        G[:, : len(F)], J[: len(F)] = blas.product(X, F), signs
+        return scale_in_place(G, -exponent // 2), J
+
+
+def _triangular(G: Array, J: Array) -> tuple[Array, Array]:
+    """A block triangular factor of the same G J G*."""
+    with np.errstate(all="ignore"):
+        lower = LowerFactor(G, J, len(J), SILENT)
+        G, J = np.zeros_like(G), np.ones_like(J)
+        G[:, : lower.rank] = scaled(lower.left_vectors(lower.take_factor()), -lower.exponent)
+    J[: lower.rank] = lower.signs
+    return G, J

@@ -9,7 +9,8 @@ from hypersvd._dense.scaling import scale_in_place, scaled
 from hypersvd._driver.job import Job
 from hypersvd._driver.methods import KOGBETLIANTZ
 from hypersvd._driver.plan import Plan, Route, Stage, arrange
-from hypersvd._errors import ConvergenceError, no_hsvd
+from hypersvd._driver.reduction import reduce
+from hypersvd._errors import ConvergenceError
 from hypersvd._factor.graded_qr import GradedQR
 from hypersvd._factor.lower import LowerFactor
 from hypersvd._runtime.progress import SILENT, Reporter
@@ -35,22 +36,15 @@ def triangular_form(G: Array, J: Array) -> tuple[Array, Array, Array, Array]:
     if G.size == 0:
         return G[:, :0], G[:0, :0], G[:0], J[:0]
     job = Job(KOGBETLIANTZ, Want.THIN)
-    lower = _reduce(G, J, Plan(G, Stage.GIVEN, job), job, SILENT)
+    lower = reduce(G, J, Plan(G, Stage.GIVEN, job), job, SILENT)
     qr, identity = GradedQR(lower.take_factor()), np.eye(lower.rank, dtype=G.dtype)
     Vinv = lower.right_vectors(identity, lower.spare(0), np.arange(lower.rank))
     return lower.left_vectors(qr.Q), scaled(qr.R, -lower.exponent - qr.exponent), Vinv, lower.signs
 
 
-def _reduce(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> LowerFactor:
-    lower = LowerFactor(G, J, plan.block_width, report)
-    if lower.isotropic and job.want >= Want.THIN and not job.lenient:
-        raise no_hsvd()
-    return lower
-
-
 def _solve_by_reduction(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors:
     share = job.method.reduction_share
-    lower, report = _reduce(G, J, plan, job, report.part(0, share)), report.part(share, 1)
+    lower, report = reduce(G, J, plan, job, report.part(0, share)), report.part(share, 1)
     if not job.method.preconditioned and (lower.rank, lower.rank) == G.shape:
         del lower  # it has only served to show that G is nonsingular
         factors = job.method.solve(G, J, plan, job, report)

@@ -4,11 +4,13 @@ from enum import IntEnum
 
 import numpy as np
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from hypersvd._runtime cimport kernels as c
 from hypersvd._runtime.native cimport address, doubles, kernels, reserve
 
+from hypersvd._dense.scaling import column_exponents
 from hypersvd._types import Want
 
 Stage = IntEnum(
@@ -20,7 +22,15 @@ Stage = IntEnum(
         "TRIANGLE": c.HSVD_TRIANGLE,
     },
 )
-Route = IntEnum("Route", {"DIRECT": c.HSVD_DIRECT, "QR_FIRST": c.HSVD_QR_FIRST, "JLQ": c.HSVD_JLQ})
+Route = IntEnum(
+    "Route",
+    {
+        "DIRECT": c.HSVD_DIRECT,
+        "QR_FIRST": c.HSVD_QR_FIRST,
+        "JLQ": c.HSVD_JLQ,
+        "ELIMINATION": c.HSVD_ELIMINATION,
+    },
+)
 Form = IntEnum(
     "Form",
     {
@@ -53,6 +63,25 @@ cdef class Thresholds:
         """The fastest form of Jacobi for `count` matrices of m×n."""
         return FORMS[<int>kernels(False).choose_form(&self.values, count, m, n)]
 
+    def factor_holds(self, double condition, ptrdiff_t n):
+        """The verdict on a triangular factor of order n."""
+        return c.hsvd_factor_holds(&self.values, condition, n)
+
+    def failed_factors(self, conditions, ptrdiff_t n):
+        """The indices of the factors in a stack that do not hold."""
+        cdef const double *of = doubles(conditions)
+        return [i for i in range(<ptrdiff_t>len(conditions)) if not c.hsvd_factor_holds(&self.values, of[i], n)]
+
+    def needless_factors(self, conditions, s):
+        """The indices of the factors G, with the values s, that lose far more than G J G* itself would."""
+        cdef const double *of = doubles(conditions)
+        cdef list found = []
+        for i in range(<ptrdiff_t>len(conditions)):
+            if not c.hsvd_factor_pays(&self.values, of[i], 1):
+                if not c.hsvd_factor_pays(&self.values, of[i], (<double>s[i].max() / <double>s[i].min()) ** 2):
+                    found.append(i)
+        return found
+
 
 cdef c.hsvd_request request_for(object stage, object job, bint batched) except *:
     """It points into the job's thresholds, so the job must outlive it."""
@@ -71,6 +100,7 @@ cdef class Plan:
     cdef c.hsvd_matrix matrix
     cdef double *columns
     cdef list keep
+    cdef object scales
 
     def __init__(self, G, stage, job):
         cdef c.hsvd_request request = request_for(stage, job, False)
@@ -81,6 +111,14 @@ cdef class Plan:
         with nogil:
             profile = self.k.profile(self.matrix.g, self.matrix.m, self.matrix.n, self.columns)
         cdef c.hsvd_plan plan = self.k.plan(&profile, &request)
+        cdef double *scales
+        if plan.route == c.HSVD_JLQ:
+            self.scales = np.empty(self.matrix.m + 2 * (self.matrix.n + self.k.lanes))
+            scales = doubles(self.scales)
+            with nogil:
+                plan.route = self.k.choose_reduction(
+                    request.thresholds, self.matrix.g, self.matrix.m, self.matrix.n, scales
+                )
         self.stage, self.route, self.form = stage, ROUTES[<int>plan.route], FORMS[<int>plan.form]
         self.exponent = self.matrix.exponent = profile.exponent
         self.decades, self.most_passes, self.block_width = plan.decades, plan.most_passes, plan.block_width
@@ -101,6 +139,30 @@ cdef class Plan:
         with nogil:
             trusted = self.k.trusts(&self.matrix, stage, self.columns, values, vectors, scratch)
         return trusted
+
+    def trusts_pivots(self, L, int exponent):
+        """The verdict on the J-LQ's factor of the matrix times 2^exponent."""
+        cdef ptrdiff_t m = self.matrix.m, n = self.matrix.n
+        if spread(doubles(self.scales), m) < c.HSVD_MILD_BITS:
+            return True
+        if spread(doubles(self.scales) + m, n) < c.HSVD_MILD_BITS:
+            return True
+        rows, columns = (np.sort(x[x > -np.inf])[::-1] for x in (self.scales[:m], self.scales[m:m + n]))
+        cdef ptrdiff_t k = min(len(rows), len(columns))
+        if L.shape[1] < k:
+            return False
+        pivots = np.sort(column_exponents(L))[::-1][:k] - exponent
+        return bool(np.all(pivots >= rows[:k] + columns[:k] - c.HSVD_PIVOT_BITS))
+
+
+cdef double spread(const double *exponents, ptrdiff_t count) noexcept:
+    """Between the least and the greatest of those that are finite."""
+    cdef double least = INFINITY, greatest = -INFINITY
+    cdef ptrdiff_t i
+    for i in range(count):
+        if exponents[i] > -INFINITY:
+            least, greatest = min(least, exponents[i]), max(greatest, exponents[i])
+    return greatest - least
 
 
 def arrange(s, signs, J):

@@ -38,7 +38,7 @@ def solve_stack(problem: Problem, stage: Stage, job: Job, report: Reporter) -> F
 
     for done, (i, stage) in enumerate(unsolved):
         part = report.part(done / len(unsolved), (done + 1) / len(unsolved))
-        out = _insert(out, i, _solve_slice(problem, i, stage, job, part))
+        out = insert(out, i, _solve_slice(problem, i, stage, job, part))
     return out
 
 
@@ -70,7 +70,7 @@ def _empty(G: Array, J: Array, job: Job) -> Factors:
     return out
 
 
-def _insert(out: Factors, i: int, one: Factors) -> Factors:
+def insert(out: Factors, i: int, one: Factors) -> Factors:
     for stack, part in zip(out[:4], one[:4], strict=True):
         if stack is not None:
             stack[i] = part

@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 
+from hypersvd._dense import blas
 from hypersvd._dense.scaling import EPSILON, exponent_of, scaled
 from hypersvd._factor.compression import Compression
 from hypersvd._factor.jlq import JLQ
 from hypersvd._runtime.progress import Reporter
-from hypersvd._types import Array
+from hypersvd._types import Array, Split
 
 # The J-LQ needs norms below 2^990. Scaling up to that keeps small entries clear of underflow.
 NORM_EXPONENT = 989
@@ -18,6 +19,11 @@ NORM_EXPONENT = 989
 # At 32, small integer matrices are judged as exact arithmetic judges them, and what is cleared as noise stays
 # below 3e-13 of its row up to order 1000.
 NOISE_ROUNDINGS = 32
+
+
+def uncertainty(G: Array) -> float:
+    """That of G's entries, relative to each."""
+    return NOISE_ROUNDINGS * math.sqrt(min(G.shape)) * EPSILON
 
 
 class LowerFactor:
@@ -29,7 +35,7 @@ class LowerFactor:
     def __init__(self, G: Array, J: Array, block_width: int, report: Reporter) -> None:
         m, n = G.shape
         self.exponent = NORM_EXPONENT - exponent_of(G) - math.ceil(math.log2(2 * max(m, n)) / 2)
-        tolerance = NOISE_ROUNDINGS * math.sqrt(min(m, n)) * EPSILON
+        tolerance = uncertainty(G)
 
         # Each compression narrows G many times over, so the memory and the time are linear in its width.
         self.compressions: list[Compression] = []
@@ -49,6 +55,10 @@ class LowerFactor:
         others[pivots] = False
         self.rows = np.concatenate([pivots, np.flatnonzero(others)])
         self._held = [np.ascontiguousarray(L[self.rows])]
+
+    @property
+    def factor(self) -> Array:
+        return self._held[0]
 
     def take_factor(self) -> Array:
         """L, which is then no longer held here."""
@@ -75,3 +85,20 @@ class LowerFactor:
         for step in reversed(self.compressions):
             Z = step.times(Z)
         return Z
+
+
+class SplitFactor(LowerFactor):
+    """The same for G = X Y, from the J-LQ of Y. P is the identity, and L is X times Y's factor: no longer a
+    trapezoid, but still well-conditioned but for the scaling of its columns."""
+
+    def __init__(self, split: Split, J: Array, block_width: int, report: Reporter) -> None:
+        X, Y, exponent = split
+        (m, rank), n = X.shape, len(J)
+        if rank < m < n:  # a compression keeps a column for each row, and zero values need those
+            Y = np.vstack([Y, np.zeros((m - rank, n), Y.dtype)])
+        super().__init__(Y, J, block_width, report)
+        self._held = [blas.product(X, super().left_vectors(self.take_factor())[:rank])]
+        self.exponent, self.rows = self.exponent + exponent, np.arange(m)
+
+    def left_vectors(self, U: Array) -> Array:
+        return U

@@ -8,7 +8,9 @@ cdef extern from "runtime/kernels.h" nogil:
     enum:
         HSVD_STRIP
         HSVD_KEY_LINE
-        HSVD_LDL_WORK
+        HSVD_TWOFOLD_WORK
+        HSVD_MILD_BITS
+        HSVD_PIVOT_BITS
     const double HSVD_SHORTEST_ROW
 
     ctypedef void (*hsvd_part)(void *, ptrdiff_t, ptrdiff_t) noexcept nogil
@@ -80,14 +82,30 @@ cdef extern from "runtime/kernels.h" nogil:
         int64_t *rotated
         double *rotation
 
+    ctypedef struct hsvd_elimination:
+        ptrdiff_t m, n, rank
+        const double *g
+        double tolerance, condition
+        hsvd_team team
+        double *x
+        double *d
+        double *y
+        int exponent
+
     ctypedef struct hsvd_ldl:
         ptrdiff_t n, live
+        const double *h
+        const double *h_low
+        c_bool tracked, swamped
+        double condition
         hsvd_team team
+        double *g
+        double *j
 
     ctypedef struct hsvd_thresholds:
         ptrdiff_t across_entries, across_count, pointwise_entries, costly_order, very_tall
         ptrdiff_t sweeps_qr_bands, passes_qr_bands, rows_per_band, block_entries, block_aspect
-        ptrdiff_t spare_passes, most_sweeps
+        ptrdiff_t spare_passes, most_sweeps, deepest_hole, spare_condition
 
     ctypedef struct hsvd_profile:
         int exponent
@@ -96,7 +114,7 @@ cdef extern from "runtime/kernels.h" nogil:
         HSVD_GIVEN, HSVD_REJECTED, HSVD_FACTOR, HSVD_TRIANGLE
 
     ctypedef enum hsvd_route:
-        HSVD_DIRECT, HSVD_QR_FIRST, HSVD_JLQ
+        HSVD_DIRECT, HSVD_QR_FIRST, HSVD_JLQ, HSVD_ELIMINATION
 
     ctypedef enum hsvd_form:
         HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS, HSVD_LARGE_SWEEPS
@@ -136,6 +154,8 @@ cdef extern from "runtime/kernels.h" nogil:
         int32_t *tally
 
     hsvd_thresholds hsvd_default_thresholds()
+    c_bool hsvd_factor_holds(const hsvd_thresholds *, double, ptrdiff_t)
+    c_bool hsvd_factor_pays(const hsvd_thresholds *, double, double)
     double hsvd_orthogonality_tolerance(ptrdiff_t)
     c_bool hsvd_arrange(
         const double *, const double *, ptrdiff_t, const double *, ptrdiff_t, int64_t *, int64_t *
@@ -193,6 +213,7 @@ cdef extern from "runtime/kernels.h" nogil:
         hsvd_profile profile(const double *, ptrdiff_t, ptrdiff_t, double *) nogil
         hsvd_form choose_form(const hsvd_thresholds *, ptrdiff_t, ptrdiff_t, ptrdiff_t) nogil
         hsvd_plan plan(const hsvd_profile *, const hsvd_request *) nogil
+        hsvd_route choose_reduction(const hsvd_thresholds *, const double *, ptrdiff_t, ptrdiff_t, double *) nogil
         c_bool trusts(
             const hsvd_matrix *, hsvd_stage, const double *, const double *, const double *, double *
         ) nogil
@@ -206,10 +227,12 @@ cdef extern from "runtime/kernels.h" nogil:
         ) nogil
         double weak_correction(double *, ptrdiff_t, const double *) nogil
 
-        ptrdiff_t ldl_scratch(ptrdiff_t) nogil
-        void ldl_start(
-            hsvd_ldl *, const double *, const double *, ptrdiff_t, double *, double *, double *
-        ) nogil
+        ptrdiff_t elimination_scratch(ptrdiff_t, ptrdiff_t) nogil
+        void elimination_start(hsvd_elimination *, double *) nogil
+        double elimination_step(hsvd_elimination *) nogil
+
+        ptrdiff_t ldl_scratch(ptrdiff_t, c_bool) nogil
+        void ldl_start(hsvd_ldl *, double *) nogil
         double ldl_step(hsvd_ldl *) nogil
 
     ctypedef struct hsvd_kernel_set:

@@ -1,0 +1,101 @@
+/* An estimate of the condition of a triangular factor with its columns scaled to length 1. Rounding the
+ * factor can move a singular value by so many ε. Complete pivoting keeps it below the order as a rule, but it
+ * can be exponential, as for Kahan's matrix. */
+#include <string.h>
+
+#include "dense/condition.h"
+#include "runtime/kernels.h"
+#include "simd/num.h"
+
+/* Numbers between -1 and 1 that follow no pattern: a different sequence in each lane. */
+INLINE num probe(ptrdiff_t i) {
+    const vec x =
+        0.7548776662466927 * (double)(i + 1) * ((double)i + 0.5698402909980532 * (lane_index() + 1));
+    return real(2 * (x - nearest_whole(x)));
+}
+
+INLINE num at(const double *row, ptrdiff_t j) { return nsplat(row + j * PARTS, 1); }
+
+/* Rotates two rows so that the first ends at column j. */
+INLINE void split_block(double *first, double *second, ptrdiff_t j) {
+    const vec length = vsqrt(abs2(at(first, j + 1)) + abs2(at(second, j + 1)));
+    const num a = ndiv(at(first, j + 1), length), b = ndiv(at(second, j + 1), length);
+    for (ptrdiff_t i = 0; i <= j + 1; i++) {
+        const num x = at(first, i), y = at(second, i);
+        nstore_lane(first + i * PARTS, 1, combine(b, x, nneg(a), y), 0);
+        nstore_lane(second + i * PARTS, 1, combine(nconj(a), x, nconj(b), y), 0);
+    }
+}
+
+/* T in NumPy's layout, with unit columns and a triangle on top. */
+INLINE void copy_normalised(const hsvd_trapezoid *f, double *t, double *scales, double *squares) {
+    const ptrdiff_t k = f->k;
+    for (ptrdiff_t i = 0; i < f->m; i++)
+        for (ptrdiff_t j = 0; j < k; j++)
+            nstore_lane(t + (i * k + j) * PARTS, 1,
+                        j <= i + 1 ? at(f->numbers, f->rows[i] * f->row_step + j * f->column_step) : zero(),
+                        0);
+    for (ptrdiff_t j = 0; j < k; j++) {
+        vec size = splat(0);
+        for (ptrdiff_t i = larger(j - 1, 0); i < smaller(j + 2, k); i++)
+            size = vmax(largest_part(at(t, i * k + j)), size);
+        scales[j] = 1 / size[0];
+    }
+    for (ptrdiff_t j = 0; j < k; j += LANES) {
+        const vec scale = load_some(scales + j, k - j);
+        vec sum = splat(0);
+        for (ptrdiff_t i = larger(j - 1, 0); i < f->m; i++)
+            sum = add_abs2(sum, nscale(scale, numpy_load(t + (i * k + j) * PARTS, k - j)));
+        store(squares + j, scale / vsqrt(vmax(sum, splat(DBL_MIN))));
+    }
+    for (ptrdiff_t i = 0; i < f->m; i++)
+        for (ptrdiff_t j = 0; j < smaller(i + 2, k); j += LANES)
+            numpy_store(t + (i * k + j) * PARTS, k - j,
+                        nscale(load(squares + j), numpy_load(t + (i * k + j) * PARTS, k - j)));
+    for (ptrdiff_t j = 0; j + 1 < k; j++)
+        if (largest_part(at(t, j * k + j + 1))[0] > 0)
+            split_block(t + j * k * PARTS, t + (j + 1) * k * PARTS, j);
+}
+
+/* One step of the power method on T* T, and one on the inverse of that for the triangle. Both norms come from
+ * below, as a rule within a factor of two. The scratch holds m k numbers, and 3 k vectors of them. */
+double KERNEL(condition)(const hsvd_trapezoid *f, double *scratch) {
+    const ptrdiff_t k = f->k;
+    if (k == 0)
+        return 1;
+    double *z = carve(&scratch, k * PARTS * LANES), *solved = carve(&scratch, k * PARTS * LANES);
+    double *back = carve(&scratch, k * PARTS * LANES), *t = scratch;
+    copy_normalised(f, t, z, solved);
+    memset(back, 0, (size_t)(k * PARTS * LANES) * sizeof *back);
+
+    vec products = splat(0), solutions = splat(0);
+    for (ptrdiff_t i = 0; i < f->m; i++) {
+        const double *row = t + i * k * PARTS;
+        num product = zero(), known = zero();
+        for (ptrdiff_t j = 0; j < smaller(i, k); j++) {
+            product = nmadd(at(row, j), packed_load(z, j), product);
+            known = nmadd(at(row, j), packed_load(solved, j), known);
+        }
+        if (i < k) {
+            packed_store(z, i, probe(i));
+            product = nmadd(at(row, i), probe(i), product);
+            packed_store(solved, i, nmul(ndiv(nconj(at(row, i)), abs2(at(row, i))), nsub(probe(i), known)));
+            solutions = add_abs2(solutions, packed_load(solved, i));
+        }
+        products = add_abs2(products, product);
+        for (ptrdiff_t j = 0; j < smaller(i + 1, k); j++)
+            packed_store(back, j, nmadd(nconj(at(row, j)), product, packed_load(back, j)));
+    }
+
+    vec products_back = splat(0), solutions_back = splat(0);
+    for (ptrdiff_t i = k - 1; i >= 0; i--) {
+        const double *row = t + i * k * PARTS;
+        const num x = nmul(ndiv(at(row, i), abs2(at(row, i))), packed_load(solved, i));
+        for (ptrdiff_t j = 0; j < i; j++)
+            packed_store(solved, j, nmadd(nneg(nconj(at(row, j))), x, packed_load(solved, j)));
+        solutions_back = add_abs2(solutions_back, x);
+        products_back = add_abs2(products_back, packed_load(back, i));
+    }
+    const double squared = max_lanes(products_back / products) * max_lanes(solutions_back / solutions);
+    return sum_lanes(solutions_back) < INFINITY ? sqrt(squared) : INFINITY;
+}

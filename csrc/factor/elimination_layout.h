@@ -1,0 +1,43 @@
+/* What the elimination's files share. */
+#ifndef HSVD_ELIMINATION_LAYOUT_H
+#define HSVD_ELIMINATION_LAYOUT_H
+
+#include "factor/entries.h"
+#include "runtime/kernels.h"
+
+#define TRACKED true
+
+INLINE double *schur_row(const hsvd_elimination *e, ptrdiff_t i) { return e->rows + i * e->stride; }
+INLINE ptrdiff_t live_columns(const hsvd_elimination *e) { return e->n - e->rank; }
+INLINE double *x_row(const hsvd_elimination *e, ptrdiff_t i) {
+    return e->x + i * smaller(e->m, e->n) * PARTS;
+}
+INLINE double *y_row(const hsvd_elimination *e, ptrdiff_t step) { return e->y + step * e->n * PARTS; }
+
+INLINE void measure_row(const hsvd_elimination *e, ptrdiff_t i) {
+    vec largest = splat(0), heaviest = splat(0);
+    for (ptrdiff_t j = 0; j < live_columns(e); j += LANES) {
+        const entry s = eload(schur_row(e, i), j, TRACKED);
+        largest = vmax(size_of(s), largest);
+        heaviest = vmax(s.mass, heaviest);
+    }
+    e->largest[i] = max_lanes(largest);
+    e->heaviest[i] = max_lanes(heaviest);
+}
+
+/* The entries that cancellation may have brought within their uncertainty. */
+INLINE mask suspects(const hsvd_elimination *e, entry s) {
+    return less(splat(0), s.mass) & at_most(size_of(s), e->tolerance * s.mass);
+}
+
+INLINE bool holds_suspects(const hsvd_elimination *e, ptrdiff_t i) {
+    mask found = every_lane_if(false);
+    for (ptrdiff_t j = 0; j < live_columns(e); j += LANES)
+        found |= suspects(e, eload(schur_row(e, i), j, TRACKED));
+    return any(found);
+}
+
+/* elimination_noise.c */
+double KERNEL(sift)(hsvd_elimination *);
+
+#endif

@@ -1,0 +1,104 @@
+/* The search for noise in a Schur complement, by which a rounded product of lower rank gets its rank.
+ *
+ * With the pivots in the leading block, entry (i, j) is s = g_ij - g_i1 G_11⁻¹ g_1j. Let a = g_i1 G_11⁻¹ and
+ * b = G_11⁻¹ g_1j. A relative change of δ in the entries of G moves s by up to δ times its sensitivity,
+ * [|a| 1] |G| [|b|; 1]. Mass is only a hint of that: where G has zeros, terms can cancel whatever the other
+ * entries are, and leave an s that is tiny and certain. */
+#include <string.h>
+
+#include "factor/elimination_layout.h"
+#include "simd/scaling.h"
+
+/* A sensitivity below this fraction of the mass may itself be rounding error. */
+#define LEAST_SENSITIVITY 0x1p-30
+
+/* The room that a pivot's row has left holds its row of |G|, and its row of all the b, by place. */
+INLINE double *given_sizes(const hsvd_elimination *e, ptrdiff_t step) {
+    return schur_row(e, e->row_order[step]);
+}
+INLINE double *b_row(const hsvd_elimination *e, ptrdiff_t step) {
+    return given_sizes(e, step) + whole_vectors(e->n);
+}
+
+static void read_sizes(const hsvd_elimination *e, ptrdiff_t i, double *sizes) {
+    const scaling by = scaling_by(splat(e->exponent));
+    for (ptrdiff_t j = 0; j < e->n; j += LANES)
+        store(sizes + j, largest_part(scaled(numpy_load(e->g + (i * e->n + j) * PARTS, e->n - j), by)));
+}
+
+/* One row of the back substitution with Y. */
+static double solve_for_b(const hsvd_elimination *e, ptrdiff_t step) {
+    const ptrdiff_t live = live_columns(e);
+    double *b = b_row(e, step), work = (double)(e->n + e->rank);
+    read_sizes(e, e->row_order[step], given_sizes(e, step));
+    memset(b, 0, (size_t)(whole_vectors(live) * PARTS) * sizeof *b);
+    for (ptrdiff_t j = 0; j < live; j++)
+        set_element(b, j, nsplat(y_row(e, step) + e->column_at[j] * PARTS, 1));
+    for (ptrdiff_t later = step + 1; later < e->rank; later++) {
+        const num y = nneg(nsplat(y_row(e, step) + e->column_order[later] * PARTS, 1));
+        if (largest_part(y)[0] == 0)
+            continue;
+        for (ptrdiff_t j = 0; j * LANES < live; j++)
+            packed_store(b, j, nmadd(y, packed_load(b_row(e, later), j), packed_load(b, j)));
+        work += (double)live;
+    }
+    return work;
+}
+
+/* sums := [|a| 1] |G| for row i, by back substitution with X. */
+static double weigh_rows(const hsvd_elimination *e, ptrdiff_t i, double *a, double *sums) {
+    double work = (double)e->n;
+    read_sizes(e, i, sums);
+    for (ptrdiff_t j = 0; j < e->rank; j += LANES)
+        packed_store(a, j / LANES, numpy_load(x_row(e, i) + j * PARTS, e->rank - j));
+    for (ptrdiff_t step = e->rank - 1; step >= 0; step--) {
+        const num factor = nneg(element(a, step));
+        if (largest_part(factor)[0] == 0)
+            continue;
+        const double *x = x_row(e, e->row_order[step]), *sizes = given_sizes(e, step);
+        for (ptrdiff_t j = 0; j < step; j += LANES)
+            packed_store(a, j / LANES,
+                         nmadd(factor, numpy_load(x + j * PARTS, step - j), packed_load(a, j / LANES)));
+        for (ptrdiff_t j = 0; j < e->n; j += LANES)
+            store(sums + j, madd(largest_part(factor), load(sizes + j), load(sums + j)));
+        work += (double)(step + e->n);
+    }
+    return work;
+}
+
+/* Clears the entries of row i that cancellation has brought within their uncertainty. */
+static double sift_row(const hsvd_elimination *e, ptrdiff_t i) {
+    const ptrdiff_t live = live_columns(e);
+    double *row = schur_row(e, i), *sums = e->spare, *sensitivity = sums + whole_vectors(e->n);
+    if (!holds_suspects(e, i))
+        return (double)live;
+
+    double work = weigh_rows(e, i, sensitivity + whole_vectors(e->n), sums);
+    for (ptrdiff_t j = 0; j < whole_vectors(live); j++)
+        sensitivity[j] = j < live ? sums[e->column_at[j]] : 0;
+    for (ptrdiff_t step = 0; step < e->rank; step++) {
+        const vec sum = splat(sums[e->column_order[step]]);
+        for (ptrdiff_t j = 0; j < live && sum[0] > 0; j += LANES)
+            store(sensitivity + j,
+                  madd(sum, largest_part(packed_load(b_row(e, step), j / LANES)), load(sensitivity + j)));
+        work += sum[0] > 0 ? (double)live : 1;
+    }
+    for (ptrdiff_t j = 0; j < live; j += LANES) {
+        const entry s = eload(row, j, TRACKED);
+        const vec reach = load(sensitivity + j);
+        const mask noise = suspects(e, s) & at_most(size_of(s), e->tolerance * reach) &
+                           at_most(LEAST_SENSITIVITY * s.mass, reach);
+        estore(row, j, eonly(~noise, s), TRACKED);
+    }
+    measure_row(e, i);
+    return work;
+}
+
+/* One of the m steps of a search: the rows of the pivots from the last to the first, and then the others. */
+double KERNEL(sift)(hsvd_elimination *e) {
+    const ptrdiff_t at = e->sift_step;
+    const double work = at < e->rank ? solve_for_b(e, e->rank - 1 - at) : sift_row(e, e->row_order[at]);
+    e->sift_step = (at + 1) % e->m;
+    e->sift_work += work;
+    return work * PARTS;
+}

@@ -1,0 +1,4 @@
+from hypersvd._runtime.progress import Reporter
+from hypersvd._types import Array, Split
+
+def eliminate(G: Array, tolerance: float, report: Reporter) -> tuple[Split, float]: ...

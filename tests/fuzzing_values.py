@@ -1,0 +1,104 @@
+"""Matrices with zero patterns through every function that returns values. Each value is judged against multiple
+precision, in units of ε κ.
+
+    python tests/fuzzing_values.py FIRST_SEED SECONDS
+"""
+
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+import patterns
+from oracle import EPS, assert_hsvd, slice_of
+from sensitivity import Spectrum, exact_ranks
+
+import hypersvd
+
+MOST_UNITS = 500
+
+
+def _in_stack(rng, A, copies):
+    """A stack of four or more goes across the lanes."""
+    stack = rng.standard_normal((copies, *A.shape)).astype(A.dtype)
+    stack = stack + stack.swapaxes(1, 2) if A.shape[0] == A.shape[1] else stack
+    stack[0] = A
+    return stack
+
+
+def _hsvd(rng, G, J, method):
+    result = slice_of(hypersvd.hsvd(_in_stack(rng, G, rng.choice([1, 5])), J, method=method), 0)
+    assert_hsvd(G, J, result, units=2000)
+    return result.signs * result.s
+
+
+def _hsvdvals(rng, G, J, method):
+    s, signs = hypersvd.hsvdvals(G, J, method=method)
+    return signs * s
+
+
+def _eigh_factored(rng, G, J, method):
+    values = hypersvd.eigh_factored(G, J, method=method).eigenvalues
+    return np.sign(values) * np.sqrt(abs(values))
+
+
+def _jurv(rng, G, J, method):
+    _, R, _, signs = hypersvd.jurv(G, J)
+    values = Spectrum(R, signs).signed() if len(R) else []
+    return np.concatenate([values, np.zeros(min(G.shape) - len(R))])
+
+
+def _eigh(rng, H, J, method):
+    w, U = (X[0] for X in hypersvd.eigh(_in_stack(rng, H, rng.choice([1, 5])), method=method))
+    assert abs(H @ U - U * w).max() <= 200 * EPS * abs(w).max()
+    assert abs(U.conj().T @ U - np.eye(len(H))).max() <= 200 * EPS
+    return w
+
+
+def draw(seed):
+    rng = np.random.default_rng(seed)
+    family, field = rng.choice(patterns.FAMILIES), complex if rng.random() < 0.3 else float
+    n = rng.integers(2, rng.choice([7, 14, 26, 50], p=[0.35, 0.4, 0.22, 0.03]))
+    function = rng.choice([_hsvd, _hsvd, _hsvdvals, _eigh_factored, _jurv, _eigh, _eigh, _eigh])
+    G, J = (
+        (patterns.hermitian(family, n, rng, field), None)
+        if function is _eigh
+        else patterns.factor(family, n, rng, field)
+    )
+    return rng, family, function, G, J, str(rng.choice(["auto", "auto", "kogbetliantz"]))
+
+
+def one_case(seed):
+    """Returns the name of the outcome and the worst error over ε κ, or raises."""
+    rng, _, function, G, J, method = draw(seed)
+    spectrum = Spectrum(G, J)
+    missing = J is not None and np.ptp(exact_ranks(G, J)) > 0
+    try:
+        computed = function(rng, G, J, method)
+    except hypersvd.NoHSVDError:
+        assert missing or max(map(spectrum.kappa, range(len(spectrum.values)))) > 1e12, "there is an HSVD"
+        return "no HSVD" if missing else "at the edge of existence", 0
+    errors, zeros = spectrum.errors(computed)
+    assert errors.max(initial=0) <= MOST_UNITS, f"an error of {errors.max():.3g} ε κ"
+    assert missing or not zeros.any(), f"{zeros} should be zero"
+    return "verified", errors.max(initial=0)
+
+
+if __name__ == "__main__":
+    seed, deadline = int(sys.argv[1]), time.monotonic() + float(sys.argv[2])
+    outcomes, worst = Counter(), (0, seed)
+    while time.monotonic() < deadline:
+        try:
+            outcome, units = one_case(seed)
+            worst = max(worst, (units, seed))
+        except Exception as error:
+            outcome, (_, family, function, G, J, method) = "FAULT", draw(seed)
+            signs = "" if J is None or min(J) == max(J) else "signed "
+            print(
+                f"seed {seed}, {function.__name__[1:]} by {method} of {signs}{family.__name__} {G.shape}: {error!r}",
+                flush=True,
+            )
+        outcomes[outcome] += 1
+        seed += 1
+    print(dict(outcomes), "worst error: {:.0f} ε κ, at seed {}".format(*worst))
+    sys.exit(outcomes["FAULT"] > 0)

@@ -1,0 +1,79 @@
+"""The error of each value in units of ε κ, where κ is its sensitivity to the entries, by python-flint."""
+
+import flint
+import numpy as np
+from oracle import EPS
+from scipy.optimize import linear_sum_assignment
+
+# κ is at least 1, and takes long to find. So errors below this many ε are reported as they are.
+FEW = 24
+
+
+def _matrix(A):
+    return flint.acb_mat(np.asarray(A).tolist())
+
+
+def _adjoint(A):
+    return A.conjugate().transpose()
+
+
+def _moduli(A):
+    return flint.arb_mat([[abs(x).mid() for x in row] for row in A.tolist()])
+
+
+def _fractions(A):
+    """A real matrix that multiplies as A does."""
+    A = np.block([[A.real, -A.imag], [A.imag, A.real]]) if np.iscomplexobj(A) else A
+    return flint.fmpq_mat([[flint.fmpq(*float(x).as_integer_ratio()) for x in row] for row in A])
+
+
+def exact_ranks(G, J):
+    """Those of G and of G J G*."""
+    copies, A = 1 + np.iscomplexobj(G), _fractions(G)
+    return A.rank() // copies, (_fractions(G * J) * A.transpose()).rank() // copies
+
+
+class Spectrum:
+    """The nonzero eigenvalues of G J G*, or of G itself if there is no J."""
+
+    def __init__(self, G, J=None):
+        self.G, self.J, self.bits = G, J, 400
+        rank = exact_ranks(G, np.ones(len(G)))[0] if J is None else exact_ranks(G, J)[1]
+        while True:
+            with flint.ctx.workprec(self.bits):
+                self.H = (_matrix(G) if J is None else _matrix(G * J) * _adjoint(_matrix(G))).mid()
+                values = sorted((x.real.mid() for x in self.H.eig(algorithm="approx")), key=lambda x: -abs(x))
+                self.values = values[:rank]
+                scale = flint.arb(abs(G).max()) ** (1 if J is None else 2)
+                if not rank or abs(self.values[-1]) > scale * flint.arb(2) ** (200 - self.bits):
+                    return
+            self.bits *= 2
+
+    def signed(self):
+        """The eigenvalues, or with a J their signed roots."""
+        return np.array([float(x if self.J is None else x / abs(x).sqrt()) for x in self.values])
+
+    def kappa(self, i):
+        """|u|ᵀ |G| |v| / σ, with u by inverse iteration. A multiple value gets any u of its subspace."""
+        n, value = len(self.G), self.values[i]
+        with flint.ctx.workprec(2 * self.bits):
+            shifted = self.H - _matrix(np.eye(n)) * (value * (1 + flint.arb(2) ** -150))
+            u = _matrix(np.random.default_rng(i).standard_normal((n, 1)))
+            for _ in range(2 + self.bits // 150):
+                u = shifted.solve(u, algorithm="approx")
+                u = (u * (1 / (_adjoint(u) * u)[0, 0].real.sqrt())).mid()
+            v = u if self.J is None else (_adjoint(_matrix(self.G)) * u).mid()
+            return float((_moduli(u).transpose() * _moduli(_matrix(self.G)) * _moduli(v))[0, 0] / abs(value))
+
+    def errors(self, computed):
+        """For each exact value, the error of its partner among the computed ones, over ε κ. Also the computed
+        values that are left over. A value that the entries do not determine may have passed others."""
+        exact = self.signed()
+        with np.errstate(all="ignore"):
+            gaps = np.maximum(abs(computed - exact[:, None]) - 5e-324, 0)
+            errors = np.minimum(np.nan_to_num(gaps / abs(exact[:, None]) / EPS), 1e300)
+        rows, columns = linear_sum_assignment(np.log1p(errors))
+        if errors[rows, columns].max(initial=0) > FEW:
+            errors /= np.array([min(self.kappa(i), 1e300) for i in rows])[:, None]
+            rows, columns = linear_sum_assignment(np.log1p(errors) ** 4)
+        return errors[rows, columns], np.delete(computed, columns)
