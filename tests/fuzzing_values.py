@@ -15,7 +15,7 @@ from sensitivity import Spectrum, exact_ranks
 
 import hypersvd
 
-MOST_UNITS = 500
+MOST_UNITS = 1000
 
 
 def _in_stack(rng, A, copies):

@@ -8,6 +8,10 @@ from scipy.optimize import linear_sum_assignment
 # κ is at least 1, and takes long to find. So errors below this many ε are reported as they are.
 FEW = 24
 
+# κ is a derivative, and it misses what is of second order, as when large columns are exactly parallel. So beyond
+# this many ε κ, the measure is how far a rounding of the entries really moves the value, if that is more.
+MANY = 1000
+
 
 def _matrix(A):
     return flint.acb_mat(np.asarray(A).tolist())
@@ -19,6 +23,17 @@ def _adjoint(A):
 
 def _moduli(A):
     return flint.arb_mat([[abs(x).mid() for x in row] for row in A.tolist()])
+
+
+def _eigenvalues(H):
+    """FLINT's QR iteration can stall on a symmetric spectrum. An arbitrary reflection of H ends that."""
+    n, rng = H.nrows(), np.random.default_rng(0)
+    x = _matrix(rng.standard_normal((n, 1)) + 1j * rng.standard_normal((n, 1)))
+    Q = _matrix(np.eye(n)) - x * _adjoint(x) * (2 / (_adjoint(x) * x)[0, 0])
+    values = [x.real.mid() for x in (Q * H * Q).mid().eig(algorithm="approx")]
+    squares = (H * H).trace().real
+    assert abs(sum(x * x for x in values) - squares).mid() <= (squares * 2 ** (40 - flint.arb(flint.ctx.prec))).mid()
+    return values
 
 
 def _fractions(A):
@@ -42,8 +57,7 @@ class Spectrum:
         while True:
             with flint.ctx.workprec(self.bits):
                 self.H = (_matrix(G) if J is None else _matrix(G * J) * _adjoint(_matrix(G))).mid()
-                values = sorted((x.real.mid() for x in self.H.eig(algorithm="approx")), key=lambda x: -abs(x))
-                self.values = values[:rank]
+                self.values = sorted(_eigenvalues(self.H), key=lambda x: -abs(x))[:rank]
                 scale = flint.arb(abs(G).max()) ** (1 if J is None else 2)
                 if not rank or abs(self.values[-1]) > scale * flint.arb(2) ** (200 - self.bits):
                     return
@@ -65,6 +79,16 @@ class Spectrum:
             v = u if self.J is None else (_adjoint(_matrix(self.G)) * u).mid()
             return float((_moduli(u).transpose() * _moduli(_matrix(self.G)) * _moduli(v))[0, 0] / abs(value))
 
+    def _moved(self, exact):
+        """In units of ε, when each entry moves by a few ε at random."""
+        moved, rng = 0, np.random.default_rng(0)
+        for _ in range(3):
+            noise = rng.integers(-4, 5, self.G.shape)
+            noise = np.triu(noise) + np.triu(noise, 1).T if self.J is None else noise
+            gaps = abs(np.append(Spectrum(self.G * (1 + EPS * noise), self.J).signed(), 0) / exact[:, None] - 1)
+            moved = np.maximum(moved, gaps.min(axis=1) / (4 * EPS))
+        return moved
+
     def errors(self, computed):
         """For each exact value, the error of its partner among the computed ones, over ε κ. Also the computed
         values that are left over. A value that the entries do not determine may have passed others."""
@@ -74,6 +98,10 @@ class Spectrum:
             errors = np.minimum(np.nan_to_num(gaps / abs(exact[:, None]) / EPS), 1e300)
         rows, columns = linear_sum_assignment(np.log1p(errors))
         if errors[rows, columns].max(initial=0) > FEW:
-            errors /= np.array([min(self.kappa(i), 1e300) for i in rows])[:, None]
+            kappas = np.array([min(self.kappa(i), 1e300) for i in rows])
+            errors /= kappas[:, None]
+            rows, columns = linear_sum_assignment(np.log1p(errors) ** 4)
+        if errors[rows, columns].max(initial=0) > MANY:
+            errors /= np.maximum(self._moved(exact) / kappas, 1)[:, None]
             rows, columns = linear_sum_assignment(np.log1p(errors) ** 4)
         return errors[rows, columns], np.delete(computed, columns)

@@ -100,13 +100,14 @@ static bool examine(hsvd_jlq *q, ptrdiff_t place) {
 static void take_2x2(hsvd_jlq *q, ptrdiff_t other, double other_j_square) {
     const ptrdiff_t done = q->done;
     ptrdiff_t place = q->candidate.row;
-    KERNEL(jlq_rotate)(q, other, other_j_square);
+    const pair mixed = KERNEL(jlq_mix)(q, other, other_j_square);
     for (int turn = 0; turn < 2; turn++) {
         if (examine(q, place))
             (q->candidate.own > q->candidate.noise ? KERNEL(jlq_eliminate) : KERNEL(jlq_retire))(q);
         if (other != done || q->done == done) /* otherwise it has moved to the vacant place */
             place = other;
     }
+    KERNEL(jlq_unmix)(q, &mixed);
 }
 
 /* Rook pivoting on the G J G* of the rows that remain, from the row at `place`. */
@@ -115,11 +116,13 @@ static void search(hsvd_jlq *q, ptrdiff_t place) {
     ptrdiff_t previous = -1;
     double previous_j_square = 0, previous_unit = 1;
     for (ptrdiff_t hop = 0; hop <= q->m && examine(q, place); hop++) {
-        if (greater(c->own, c->largest) <= c->noise) {
+        const bool faint = greater(c->own, c->largest) <= c->noise;
+        if (faint && !KERNEL(jlq_rival_is_certain)(q)) {
             KERNEL(jlq_retire)(q);
             return;
         }
-        if (c->own >= HSVD_PIVOT_ALPHA * c->largest) {
+        q->isotropic |= faint; /* a pair can still give L, but its rows of T are beyond double precision */
+        if (!faint && c->own >= HSVD_PIVOT_ALPHA * c->largest) {
             KERNEL(jlq_eliminate)(q);
             return;
         }

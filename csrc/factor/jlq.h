@@ -80,15 +80,15 @@ typedef struct {
     ptrdiff_t rank, flushed; /* steps made, and steps whose updates are applied */
     ptrdiff_t pending;       /* updates that wait */
     bool stale;              /* some row has drifted from its scale */
-    bool isotropic;          /* a nonzero row was J-orthogonal to itself and to all others */
+    bool isotropic;          /* a nonzero row was J-orthogonal to itself and to all others, at its own scale */
     hsvd_jlq_candidate candidate;
     hsvd_jlq_step *steps;
 
     int64_t *pivot_of; /* by step: the row of the input */
     double *lower;     /* zeroed, in NumPy's layout: row k is column k of L, by the rows of the input */
-    ptrdiff_t rotations;
-    int64_t *rotated; /* two rows of the input for each 2×2 pivot, ... */
-    double *rotation; /* ... and the c and s of the [c s; -conj(s) c] that mixed them, in NumPy's layout */
+    ptrdiff_t boosts;  /* of two columns of L, which the rows of T have yet to follow: see jlq_pairs.c */
+    int64_t *boosted;  /* by boost: the first of its columns */
+    double *stretches, *phases;
 } hsvd_jlq;
 
 #endif

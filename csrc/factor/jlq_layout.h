@@ -27,6 +27,19 @@ INLINE mask occupied(const hsvd_jlq *q, ptrdiff_t first) {
     return at_most(splat((double)(q->done - first)), lane_index());
 }
 
+INLINE num at_place(const double *packed, ptrdiff_t i, ptrdiff_t place) {
+    return nsplat(packed + i * PARTS * LANES + place % LANES, LANES);
+}
+
+INLINE void set_at_place(double *packed, ptrdiff_t i, ptrdiff_t place, num z) {
+    nstore_lane(packed + i * PARTS * LANES + place % LANES, LANES, z, 0);
+}
+
+INLINE num j_product(const hsvd_jlq *q, ptrdiff_t place) {
+    ptrdiff_t i = place / LANES * 2;
+    return nsub(at_place(q->products, i + PLUS, place), at_place(q->products, i + MINUS, place));
+}
+
 /* The rows first, first + 1, ... of a matrix in NumPy's layout as a strip, in the order of `columns`. */
 INLINE void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns,
                        ptrdiff_t first, double *strip) {
@@ -67,9 +80,20 @@ ptrdiff_t KERNEL(jlq_best_row)(const hsvd_jlq *);
 bool KERNEL(jlq_examine)(hsvd_jlq *, ptrdiff_t place);
 double KERNEL(jlq_coupling)(const hsvd_jlq *, ptrdiff_t place);
 void KERNEL(jlq_find_rival)(hsvd_jlq *);
+bool KERNEL(jlq_rival_is_certain)(const hsvd_jlq *);
 void KERNEL(jlq_eliminate)(hsvd_jlq *);
 void KERNEL(jlq_retire)(hsvd_jlq *);
-void KERNEL(jlq_rotate)(hsvd_jlq *, ptrdiff_t other, double other_j_square);
+
+/* jlq_pairs.c */
+typedef struct {
+    ptrdiff_t step;   /* the first of the pair's */
+    int64_t rows[2];  /* of the input */
+    double shrunk[2]; /* the powers of two by which they were divided */
+    num cos, sin;     /* of the [cos sin; -conj(sin) cos] that then mixed them */
+} pair;
+
+pair KERNEL(jlq_mix)(hsvd_jlq *, ptrdiff_t other, double other_j_square);
+void KERNEL(jlq_unmix)(hsvd_jlq *, const pair *);
 
 /* jlq_undo.c */
 void KERNEL(jlq_finish)(const hsvd_jlq *);

@@ -1,28 +1,18 @@
-/* The serial part of a J-LQ step: examining a row, and eliminating, rotating or retiring it. */
+/* The serial part of a J-LQ step: examining a row, and eliminating or retiring it. */
 #include "factor/jlq_layout.h"
 
 /* However uncertain a row is, a J-norm above this fraction of its squared length is taken at its word:
  * pivoting on it is still backward stable, and to call it isotropic would be a guess. */
 #define MOST_UNCERTAIN 0x1p-20
 
+/* The ratio of the sizes of two coupled rows must be a double. */
+#define FAINTEST_COUPLING 0x1p-960
+
 /* An isotropic row within this factor of its noise is noise, and no proof that there is no HSVD. */
 #define NEARLY_NOISE 32
 
 /* Squared lengths, in a row's own scale, beyond which its downdated norms are renewed. */
 INLINE mask off_scale(vec squares) { return ~(less(splat(0x1p-24), squares) & less(squares, splat(0x1p8))); }
-
-INLINE num at_place(const double *packed, ptrdiff_t i, ptrdiff_t place) {
-    return nsplat(packed + i * PARTS * LANES + place % LANES, LANES);
-}
-
-INLINE void set_at_place(double *packed, ptrdiff_t i, ptrdiff_t place, num z) {
-    nstore_lane(packed + i * PARTS * LANES + place % LANES, LANES, z, 0);
-}
-
-INLINE num j_product(const hsvd_jlq *q, ptrdiff_t place) {
-    ptrdiff_t i = place / LANES * 2;
-    return nsub(at_place(q->products, i + PLUS, place), at_place(q->products, i + MINUS, place));
-}
 
 /* Where the search for a pivot starts: the nonzero row with the largest |y J y*| / |y|, or -1. Dividing by
  * |y| favours small hyperbolic angles, and so a small T. Among isotropic rows, the longest wins. */
@@ -110,6 +100,13 @@ void KERNEL(jlq_find_rival)(hsvd_jlq *q) {
     }
     c->rival = (ptrdiff_t)max_lanes(choose(equal(best, splat(max_lanes(best))), where, splat(-1)));
     c->largest = c->rival < 0 ? 0 : KERNEL(jlq_coupling)(q, c->rival);
+}
+
+/* Whether the candidate's product with its rival is certain for the rival's own size, however small that is. */
+bool KERNEL(jlq_rival_is_certain)(const hsvd_jlq *q) {
+    const ptrdiff_t place = q->candidate.rival;
+    return q->candidate.largest > FAINTEST_COUPLING &&
+           largest_part(j_product(q, place))[0] * q->unit[place] > MOST_UNCERTAIN * q->input_norm[place];
 }
 
 /* Takes the candidate out of the matrix. The first row that remains moves to its place. */
@@ -239,53 +236,4 @@ void KERNEL(jlq_retire)(hsvd_jlq *q) {
         q->stale = q->isotropic = true;
     }
     remove_candidate(q);
-}
-
-/* [x; y] := [a b; c d] [x; y], for numbers whose imaginary parts lie `gap` further on. */
-INLINE void mix(double *x, double *y, ptrdiff_t gap, const num by[4]) {
-    num old_x = nsplat(x, gap), old_y = nsplat(y, gap);
-    nstore_lane(x, gap, combine(by[0], old_x, by[1], old_y), 0);
-    nstore_lane(y, gap, combine(by[2], old_x, by[3], old_y), 0);
-}
-
-/* After the products: a 2×2 pivot. Rotates the candidate and the row at `other` so that their J-product
- * vanishes. `other_j_square` is that row's y J y* in its own units. */
-void KERNEL(jlq_rotate)(hsvd_jlq *q, ptrdiff_t other, double other_j_square) {
-    const hsvd_jlq_candidate *c = &q->candidate;
-    const ptrdiff_t x = c->row, y = other;
-    const double unit = fmax(q->unit[x], q->unit[y]), of_x = q->unit[x] / unit, of_y = q->unit[y] / unit;
-    const polar product = polar_form(j_product(q, y));
-    const double gap = (c->squares[PLUS] - c->squares[MINUS]) * of_x * of_x - other_j_square * of_y * of_y;
-    const vec twice = 2 * product.modulus * of_x * of_y;
-    const vec tan =
-        times_sign(twice, splat(gap)) / vmax(fabs(gap) + vhypot(splat(gap), twice), splat(DBL_MIN));
-    const num cos = real(1 / vsqrt(vfma(tan, tan, splat(1)))),
-              sin = nscale(tan * cos.re, nconj(product.phase));
-
-    const num plain[4] = {cos, sin, nneg(nconj(sin)), cos};
-    const num scaled[4] = {nscale(splat(of_x), plain[0]), nscale(splat(of_y), plain[1]),
-                           nscale(splat(of_x), plain[2]), nscale(splat(of_y), plain[3])};
-    for (ptrdiff_t i = q->low; i < q->high; i++) {
-        ptrdiff_t offset = i * PARTS * LANES;
-        mix(strip_of(q, x) + offset + x % LANES, strip_of(q, y) + offset + y % LANES, LANES, scaled);
-    }
-    for (int side = PLUS; side <= MINUS; side++)
-        for (ptrdiff_t k = 0; k < q->pending; k++)
-            mix(multipliers_of(q, x, side) + k * PARTS * LANES + x % LANES,
-                multipliers_of(q, y, side) + k * PARTS * LANES + y % LANES, LANES, scaled);
-    for (ptrdiff_t k = 0; k < q->rank; k++)
-        mix(q->lower + (k * q->m + q->row_at[x]) * PARTS, q->lower + (k * q->m + q->row_at[y]) * PARTS, 1,
-            plain);
-
-    /* The second of the two is examined before its length matters, so an estimate will do. */
-    q->squares[x] = q->squares[y] = (q->squares[x] * of_x * of_x + q->squares[y] * of_y * of_y) / 2;
-    q->input_norm[x] = q->input_norm[y] = fmax(q->input_norm[x], q->input_norm[y]);
-    q->subtracted[x] = q->subtracted[y] = q->input_norm[x];
-    q->unit[x] = q->unit[y] = unit;
-
-    q->rotated[2 * q->rotations] = q->row_at[x];
-    q->rotated[2 * q->rotations + 1] = q->row_at[y];
-    nstore_lane(q->rotation + 2 * q->rotations * PARTS, 1, cos, 0);
-    nstore_lane(q->rotation + (2 * q->rotations + 1) * PARTS, 1, sin, 0);
-    q->rotations++;
 }

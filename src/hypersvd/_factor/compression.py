@@ -29,7 +29,7 @@ class Compression:
                 L = jlq.take_lower()[0]
                 # Zero columns make up for a low rank, so that zero values find their vectors.
                 part = np.zeros((m, min(m, len(columns))), G.dtype)
-                part[:, : L.shape[1]] = jlq.unrotate(L)
+                part[:, : L.shape[1]] = L
                 self.blocks.append((columns, jlq))
                 parts.append(part)
                 signs.append(np.full(part.shape[1], float(sign)))

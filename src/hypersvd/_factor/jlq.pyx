@@ -37,7 +37,7 @@ cdef void undo_strip(void *job, ptrdiff_t index, double *scratch) noexcept nogil
 
 
 cdef class JLQ:
-    """Q G = L T, where Q is a product of disjoint plane rotations, and the rows of T are J-orthonormal.
+    """G = L T, where the rows of T are J-orthonormal.
 
     The norms of G's rows must be below 2^990. Entry (i, j) is taken to be uncertain by `tolerance` times the
     norm of row i, times the size of column j over that of the largest column.
@@ -45,7 +45,7 @@ cdef class JLQ:
 
     cdef Factoring job
     cdef list keep
-    cdef object pivot_of, rotated, rotation, lower
+    cdef object pivot_of, boosted, stretches, phases, lower
 
     def __init__(self, G, J, double tolerance, report):
         cdef hsvd_jlq *q = &self.job.q
@@ -53,9 +53,11 @@ cdef class JLQ:
         self.job.k = kernels(G.dtype.kind == "c")
         q.m, q.n, q.g, q.tolerance, q.team = m, n, doubles(G), tolerance, share
         self.lower, self.pivot_of = np.zeros((most, m), G.dtype), np.empty(most, np.int64)
-        self.rotated, self.rotation = np.empty((m // 2, 2), np.int64), np.empty((m // 2, 2), G.dtype)
+        self.boosted, self.stretches = np.empty(most // 2, np.int64), np.empty(most // 2)
+        self.phases = np.empty(most // 2, G.dtype)
         q.lower, q.pivot_of = doubles(self.lower), <int64_t *>address(self.pivot_of)
-        q.rotated, q.rotation = <int64_t *>address(self.rotated), doubles(self.rotation)
+        q.boosted = <int64_t *>address(self.boosted)
+        q.stretches, q.phases = doubles(self.stretches), doubles(self.phases)
 
         cdef hsvd_jlq_room room = self.job.k.jlq_room(m, n)
         self.keep, working = [], []
@@ -66,21 +68,22 @@ cdef class JLQ:
 
     @property
     def isotropic(self):
-        """Whether some nonzero row was J-orthogonal to all. Then Q G = L T fails, but G J G* is L's."""
+        """Whether some nonzero row was J-orthogonal to all. Then G = L T fails, but G J G* is L's."""
         return self.job.q.isotropic
 
     def take_lower(self):
-        """L, by the rows of G, and the row of each pivot. In those rows L is lower triangular."""
+        """L, by the rows of G, and the row of each pivot. In those rows L is block lower triangular."""
         lower, self.lower = self.lower[:self.job.q.rank].T, None
         return lower, self.pivot_of[:self.job.q.rank]
 
-    def unrotate(self, X):
-        """X := Q* X."""
-        cdef ptrdiff_t count = self.job.q.rotations
-        if count:
-            (x, y), c, s = self.rotated[:count].T, self.rotation[:count, :1], self.rotation[:count, 1:]
-            X[x], X[y] = c * X[x] - s * X[y], s.conj() * X[x] + c * X[y]
-        return X
+    cdef unboost(self, Z, columns):
+        """Undoes the boosts of L's columns on those of Z, given where each lies."""
+        cdef ptrdiff_t count = self.job.q.boosts
+        first, second = columns[self.boosted[:count]], columns[self.boosted[:count] + 1]
+        stretch, phase = self.stretches[:count], self.phases[:count]
+        x, y = Z[:, first], Z[:, second] * phase
+        total, difference = (x + y) * (stretch / 2), (x - y) / (2 * stretch)
+        Z[:, first], Z[:, second] = total + difference, (total - difference) * phase.conj()
 
     def columns(self):
         """T can be completed to a square. For each of its rows then, the column that gives the row its
@@ -96,7 +99,7 @@ cdef class JLQ:
         return order
 
     def times_rows(self, Z, rows):
-        """Z @ T[rows], for the completed T."""
+        """Z @ T[rows], for the completed T. The `rows` begin with all of T's own."""
         cdef const hsvd_jlq *q = &self.job.q
         columns = self.columns()[rows]
         if len(rows) == q.n:  # NumPy gathers columns several times faster than it scatters them
@@ -104,6 +107,8 @@ cdef class JLQ:
         else:
             out = np.zeros((len(Z), q.n), Z.dtype)
             out[:, columns] = Z
+        if q.boosts:
+            self.unboost(out, columns)
         cdef Undoing job = Undoing(&self.job, doubles(out), len(out))
         cdef ptrdiff_t lanes = self.job.k.lanes, room = q.n * lanes * (out.itemsize // 8)
         run_tasks(Tasks(undo_strip, &job, (job.rows + lanes - 1) // lanes, room * (q.rank + 1.0), room), None)

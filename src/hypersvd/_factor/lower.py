@@ -1,5 +1,5 @@
-"""The reduction of any matrix by J-unitary transformations: 2^exponent G = P L T, where P is unitary and
-sparse, L is lower trapezoidal and of full rank, and T has J-orthonormal rows."""
+"""The reduction of any matrix by J-unitary transformations: 2^exponent G = P L T, where P is a permutation, L
+is block lower trapezoidal and of full rank, and T has J-orthonormal rows."""
 
 import math
 
@@ -68,7 +68,7 @@ class LowerFactor:
         """G's left vectors from those of L."""
         out = np.empty(U.shape, U.dtype)
         out[self.rows] = U
-        return self.jlq.unrotate(out)
+        return out
 
     def spare(self, count: int) -> Array:
         """Rows of the completed T that G does not need, + signs first."""

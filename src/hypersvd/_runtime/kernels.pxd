@@ -78,9 +78,10 @@ cdef extern from "runtime/kernels.h" nogil:
         hsvd_jlq_step *steps
         int64_t *pivot_of
         double *lower
-        ptrdiff_t rotations
-        int64_t *rotated
-        double *rotation
+        ptrdiff_t boosts
+        int64_t *boosted
+        double *stretches
+        double *phases
 
     ctypedef struct hsvd_elimination:
         ptrdiff_t m, n, rank
