@@ -13,9 +13,6 @@
 INLINE ptrdiff_t extra_of(const hsvd_batch *b) { return b->u || b->m > b->n ? b->m : 0; }
 INLINE double *uh_row(const sweeper *z, ptrdiff_t i) { return row_of(z, i) + z->width * PARTS * LANES; }
 
-/* Cells that are free once the sweeps have ended. */
-INLINE double *column_noise(const sweeper *z) { return z->pair[0]; }
-
 /* Beyond the sweeper: the column norms, and then room for the profile, the warm start or the verdict. */
 ptrdiff_t KERNEL(batch_scratch)(const hsvd_batch *b) {
     const ptrdiff_t k = smaller(b->m, b->n), for_verdict = 4 * k + PARTS * b->n;
@@ -121,7 +118,6 @@ INLINE void bound_noise(const sweeper *z, const double *columns, bool across) {
         vec inverse = 1 / vmax(cell(z->norm, i, across), splat(HSVD_SHORTEST_ROW)), sum = splat(0);
         for (ptrdiff_t k = 0; k < z->width; k++)
             sum = madd(abs2(nscale(inverse, packed_load(row_of(z, i), k))), load(columns + k * LANES), sum);
-        set_cell(column_noise(z), i, vsqrt(total(sum, across)), across);
         set_cell(z->noise, i, vsqrt(vmin(total(sum, across), vabs(cell(z->noise, i, across)))), across);
     }
 }
@@ -130,7 +126,7 @@ INLINE void bound_noise(const sweeper *z, const double *columns, bool across) {
 INLINE bool trusted(const hsvd_batch *b, const sweeper *z, ptrdiff_t index, int lane, ptrdiff_t i,
                     double shift, double *direction, bool across) {
     const ptrdiff_t at = i * cell_width(across) + lane;
-    const hsvd_row w = {z->norm[at], z->diagonal[at], z->noise[at], column_noise(z)[at]};
+    const hsvd_row w = {z->norm[at], z->diagonal[at], z->noise[at]};
     const hsvd_verdict verdict = hsvd_judge(w, b->request.stage);
     if (verdict != HSVD_ASK_THE_ENTRIES)
         return verdict == HSVD_TRUSTED;

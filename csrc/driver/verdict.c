@@ -5,17 +5,19 @@
 /* The noise may be so many times what one rounding of the entries could do. */
 #define ALLOWANCE 8
 
-/* A product with a row of G may be all rounding error if it has cancelled to this fraction of the row, and of
- * the columns in which it lies. */
+/* A product with a row of G may be all rounding error if it has cancelled to this fraction of the row and of
+ * the noise. */
 #define UNRESOLVED 0x1p-40
 
-/* One rounding of each entry can move w along itself by ε |u|ᵀ |G| |d|, where d is w's `direction`: a unit
- * row in NumPy's layout. Returns whether that covers w's noise. The sum is taken from below, with u = G J d*
- * / σ, and it ends as soon as it is large enough: in a dense matrix, after a few rows. */
+/* One rounding of each entry can move w along itself by ε |u|ᵀ b, where b = |G| |d|, and d is w's `direction`:
+ * a unit row in NumPy's layout. Returns whether that covers w's noise.
+ *
+ * The sum is taken from below, over the entries of u = G J d* / σ that stand clear of rounding error, and it
+ * ends as soon as it is large enough. Under graded columns none may do so. But if b is even, u matters little. */
 bool KERNEL(entries_allow)(const hsvd_matrix *a, hsvd_row w, const double *direction) {
     const scaling by = scaling_by(splat(a->exponent));
     const double needed = w.noise / ALLOWANCE * (fabs(w.j_square) / w.norm);
-    double sum = 0;
+    double sum = 0, least = INFINITY;
     for (ptrdiff_t i = 0; i < a->m && sum < needed; i++) {
         num product = zero();
         vec bound = splat(0), largest = splat(0);
@@ -26,11 +28,12 @@ bool KERNEL(entries_allow)(const hsvd_matrix *a, hsvd_row w, const double *direc
             bound = madd(sum_of_parts(entry), sum_of_parts(d), bound);
             largest = vmax(largest_part(entry), largest);
         }
-        const double unresolved = UNRESOLVED * lesser(max_lanes(largest), w.column_noise);
+        const double unresolved = UNRESOLVED * (max_lanes(largest) + w.noise);
         const double along = largest_part(nsum_lanes(product))[0] - unresolved;
         sum += greater(along, 0) * sum_lanes(bound);
+        least = lesser(sum_lanes(bound), least);
     }
-    return sum >= needed;
+    return sum >= needed || least * sqrt((double)a->m) >= w.noise / ALLOWANCE;
 }
 
 /* The verdict on min(m, n) values s, each with its row of vinv, from a method that has mixed all rows.
@@ -51,8 +54,7 @@ bool KERNEL(trusts)(const hsvd_matrix *a, hsvd_stage stage, const double *column
             noise = madd(abs2(d), load(columns + j), noise);
             numpy_store(scratch + j * PARTS, n - j, d);
         }
-        const double column_noise = sqrt(sum_lanes(noise));
-        const hsvd_row w = {value * length, value * value, column_noise, column_noise};
+        const hsvd_row w = {value * length, value * value, sqrt(sum_lanes(noise))};
         const hsvd_verdict verdict = hsvd_judge(w, stage);
         if (verdict == HSVD_ASK_THE_ENTRIES ? !KERNEL(entries_allow)(a, w, scratch) : verdict != HSVD_TRUSTED)
             return false;

@@ -19,10 +19,9 @@ typedef struct {
     int exponent;
 } hsvd_matrix;
 
-/* A converged row w of W = U* G: its length, w J w*, and how far rounding has moved it along itself, over ε.
- * That is at most the `column_noise`: the length of w / |w| with each entry times its column's norm. */
+/* A converged row w of W = U* G: its length, w J w*, and how far rounding has moved it along itself, over ε. */
 typedef struct {
-    double norm, j_square, noise, column_noise;
+    double norm, j_square, noise;
 } hsvd_row;
 
 typedef enum { HSVD_TRUSTED, HSVD_UNTRUSTED, HSVD_ASK_THE_ENTRIES } hsvd_verdict;

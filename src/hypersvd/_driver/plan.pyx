@@ -111,19 +111,25 @@ cdef class Plan:
         with nogil:
             profile = self.k.profile(self.matrix.g, self.matrix.m, self.matrix.n, self.columns)
         cdef c.hsvd_plan plan = self.k.plan(&profile, &request)
-        cdef double *scales
         if plan.route == c.HSVD_JLQ:
-            self.scales = np.empty(self.matrix.m + 2 * (self.matrix.n + self.k.lanes))
-            scales = doubles(self.scales)
-            with nogil:
-                plan.route = self.k.choose_reduction(
-                    request.thresholds, self.matrix.g, self.matrix.m, self.matrix.n, scales
-                )
+            plan.route = <c.hsvd_route>self.choose_reduction(request.thresholds)
         self.stage, self.route, self.form = stage, ROUTES[<int>plan.route], FORMS[<int>plan.form]
         self.exponent = self.matrix.exponent = profile.exponent
         self.decades, self.most_passes, self.block_width = plan.decades, plan.most_passes, plan.block_width
         if plan.route not in (c.HSVD_DIRECT, c.HSVD_QR_FIRST):  # there will be no verdict
             self.columns, self.keep = NULL, None
+
+    cdef int choose_reduction(self, const c.hsvd_thresholds *thresholds) except -1:
+        """Keeps the scales of the rows and columns if the J-LQ's verdict will need them."""
+        cdef ptrdiff_t m = self.matrix.m, n = self.matrix.n
+        cdef c.hsvd_route route
+        room = np.empty(m + 2 * (n + self.k.lanes))
+        cdef double *scales = doubles(room)
+        with nogil:
+            route = self.k.choose_reduction(thresholds, self.matrix.g, m, n, scales)
+        if route == c.HSVD_JLQ and min(spread(scales, m), spread(scales + m, n)) >= c.HSVD_MILD_BITS:
+            self.scales = [np.sort(x[x > -np.inf])[::-1][:min(m, n)].copy() for x in (room[:m], room[m:m + n])]
+        return route
 
     def trusts(self, J, s, Vinv):
         """The verdict on the matrix's values, in any order, each with its row of Vinv."""
@@ -142,12 +148,9 @@ cdef class Plan:
 
     def trusts_pivots(self, L, int exponent):
         """The verdict on the J-LQ's factor of the matrix times 2^exponent."""
-        cdef ptrdiff_t m = self.matrix.m, n = self.matrix.n
-        if spread(doubles(self.scales), m) < c.HSVD_MILD_BITS:
+        if self.scales is None:
             return True
-        if spread(doubles(self.scales) + m, n) < c.HSVD_MILD_BITS:
-            return True
-        rows, columns = (np.sort(x[x > -np.inf])[::-1] for x in (self.scales[:m], self.scales[m:m + n]))
+        rows, columns = self.scales
         cdef ptrdiff_t k = min(len(rows), len(columns))
         if L.shape[1] < k:
             return False
