@@ -116,7 +116,7 @@ static void search(hsvd_jlq *q, ptrdiff_t place) {
     ptrdiff_t previous = -1;
     double previous_j_square = 0, previous_unit = 1;
     for (ptrdiff_t hop = 0; hop <= q->m && examine(q, place); hop++) {
-        const bool faint = greater(c->own, c->largest) <= c->noise;
+        const bool faint = c->own <= c->own_noise && c->largest <= c->noise;
         if (faint && !KERNEL(jlq_rival_is_certain)(q)) {
             KERNEL(jlq_retire)(q);
             return;

@@ -33,7 +33,7 @@ typedef struct {
     ptrdiff_t row, rival;               /* the rival has the largest J-product with it */
     double squares[2];                  /* of its + part and its - part */
     double own, largest;                /* |x J x*| and |rival J x*| */
-    double noise;                       /* a product up to this counts as zero */
+    double noise, own_noise; /* up to which a product with another row, or with itself, counts as zero */
     double overlap[2 * HSVD_PANEL * 2]; /* its products with the pending pivot rows, by sign */
 } hsvd_jlq_candidate;
 

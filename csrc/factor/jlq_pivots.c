@@ -43,7 +43,7 @@ bool KERNEL(jlq_examine)(hsvd_jlq *q, ptrdiff_t place) {
             f[side][k] = nneg(at_place(multipliers_of(q, place, side), k, place));
 
     uncertainty u = uncertainty_of(q, splat(q->input_norm[place]), splat(q->unit[place]), HSVD_AS_GIVEN);
-    vec plus = splat(0), minus = splat(0), error = splat(0);
+    vec plus = splat(0), minus = splat(0), error = splat(0), count = splat(0);
     for (ptrdiff_t j = 0; j < width; j += LANES) {
         mask positive = less(splat(0), load(q->sign + j)), negative = less(load(q->sign + j), splat(0));
         num y = nload(x + j, ld);
@@ -56,6 +56,7 @@ bool KERNEL(jlq_examine)(hsvd_jlq *q, ptrdiff_t place) {
         nstore(q->unit_row + j, ld, y);
         plus += only(positive, abs2(y));
         minus += only(negative, abs2(y));
+        count += only(less(splat(0), largest_part(y)), splat(1));
         error =
             add_abs2(error, nscale(entry_noise(u, load(q->sizes[HSVD_AS_GIVEN] + j)) * (1 / ROW_SIZE), y));
     }
@@ -78,6 +79,10 @@ bool KERNEL(jlq_examine)(hsvd_jlq *q, ptrdiff_t place) {
     double squares = c->squares[PLUS] + c->squares[MINUS];
     c->own = fabs(c->squares[PLUS] - c->squares[MINUS]);
     c->noise = fmin(fmax(2 * sqrt(sum_lanes(error)), q->tolerance * squares), MOST_UNCERTAIN * squares);
+    /* The tolerance grows with the order, but a row that no step has touched knows only its own entries. */
+    c->own_noise = c->noise;
+    if (q->subtracted[place] == 0)
+        c->own_noise *= sqrt(lesser(sum_lanes(count) / (double)smaller(q->m, q->n), 1));
     return !any(off_scale(splat(squares)));
 }
 

@@ -7,7 +7,7 @@ from hypersvd._api.delivery import deliver, deliver_values
 from hypersvd._api.inputs import check_problem
 from hypersvd._api.options import ErrorsOption, MethodOption, check_method, is_lenient
 from hypersvd._api.symmetry import Triangle, check_hermitian
-from hypersvd._driver.hermitian import factor_stack, solve_hermitian
+from hypersvd._driver.hermitian import eigenvalues_of, factor_stack, solve_hermitian
 from hypersvd._driver.job import Job
 from hypersvd._driver.plan import Stage
 from hypersvd._driver.stack import solve_stack
@@ -82,7 +82,7 @@ def eigvalsh(
     matrices, origin = check_hermitian(H, UPLO, is_lenient(errors))
     job = Job(check_method(method), Want.VALUES, origin.lenient)
     with reporter(progress) as report:
-        values = _eigenvalues(solve_hermitian(matrices, origin, job, report))
+        values = eigenvalues_of(solve_hermitian(matrices, origin, job, report))
         return deliver_values(np.sort(values), origin, "An eigenvalue")
 
 
@@ -146,15 +146,9 @@ def indefinite_factor(H: ArrayLike, *, UPLO: Triangle = None) -> IndefiniteFacto
     return IndefiniteFactor(deliver(G, origin), deliver(J.astype(np.int64), origin))
 
 
-def _eigenvalues(factors: Factors) -> Array:
-    with np.errstate(all="ignore"):
-        values: Array = factors.signs * factors.s**2 + 0.0  # the sum turns -0 into 0
-    return values
-
-
 def _eigenpairs(factors: Factors, origin: Origin) -> EighResult:
     assert factors.U is not None
-    values = _eigenvalues(factors)
+    values = eigenvalues_of(factors)
     order = np.argsort(values, kind="stable")
     return EighResult(
         deliver_values(np.take_along_axis(values, order, axis=1), origin, "An eigenvalue"),

@@ -4,6 +4,7 @@ Parlett's G, the careful route makes another."""
 import numpy as np
 
 from hypersvd._dense import blas
+from hypersvd._dense.polish import polish
 from hypersvd._dense.scaling import scale_in_place, scaled
 from hypersvd._driver.job import Job
 from hypersvd._driver.matrix import solve_matrix
@@ -44,7 +45,15 @@ def solve_hermitian(H: Array, origin: Origin, job: Job, report: Reporter) -> Fac
     for i in thresholds.needless_factors(conditions, out.s):
         with np.errstate(all="ignore"):
             out = insert(out, i, solve_matrix(*_careful_factor(H[i], late), stage, job, late))
+    if out.U is not None and not H.all():
+        polish(H, eigenvalues_of(out), out.U)
     return out
+
+
+def eigenvalues_of(factors: Factors) -> Array:
+    with np.errstate(all="ignore"):
+        values: Array = factors.signs * factors.s**2 + 0.0  # the sum turns -0 into 0
+    return values
 
 
 def _careful_factor(H: Array, report: Reporter) -> tuple[Array, Array]:
