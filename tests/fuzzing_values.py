@@ -39,6 +39,8 @@ def _hsvdvals(rng, G, J, method):
 
 def _eigh_factored(rng, G, J, method):
     values = hypersvd.eigh_factored(G, J, method=method).eigenvalues
+    if np.any(abs(values) < 1e-300):  # a square may have underflowed
+        return _hsvdvals(rng, G, J, method)
     return np.sign(values) * np.sqrt(abs(values))
 
 

@@ -7,13 +7,7 @@
 #include "runtime/kernels.h"
 #include "simd/num.h"
 
-/* Numbers between -1 and 1 that follow no pattern: a different sequence in each lane. */
-INLINE num probe(ptrdiff_t i) {
-    const vec x =
-        0.7548776662466927 * (double)(i + 1) * ((double)i + 0.5698402909980532 * (lane_index() + 1));
-    return real(2 * (x - nearest_whole(x)));
-}
-
+INLINE num probe(ptrdiff_t i) { return real(scattered(i, lane_index())); }
 INLINE num at(const double *row, ptrdiff_t j) { return nsplat(row + j * PARTS, 1); }
 
 /* Rotates two rows so that the first ends at column j. */

@@ -53,7 +53,7 @@ INLINE entry given_entries(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t first, scal
         if (any(less(splat(0), largest_part(parts[k]))))
             x.residue = nadd(x.residue, residue_of(parts[k]));
     x = tidied(x);
-    x.mass = size_of(x);
+    x.term = size_of(x);
     return x;
 }
 
@@ -72,7 +72,6 @@ void KERNEL(ldl_start)(hsvd_ldl *f, double *scratch) {
     f->swamped = false;
     f->live = n;
     f->rank = f->count = 0;
-    f->heaviest = INFINITY;
     f->unexplained = 0;
     f->stride = row_doubles(n, f->tracked);
     f->row_at = (int64_t *)carve(&scratch, padded);
@@ -100,8 +99,7 @@ INLINE mask below(ptrdiff_t count, ptrdiff_t first) {
 /* Adds the new outer products to row i, and finds its largest entry and its heaviest. */
 INLINE void update_row(const hsvd_ldl *f, ptrdiff_t i, int count, bool tracked) {
     double *row = triangle_row(f, i);
-    const double *columns[2] = {new_column(f, 0, PIVOT_COLUMN), new_column(f, 1, PIVOT_COLUMN)},
-                 ceiling = f->heaviest;
+    const double *columns[2] = {new_column(f, 0, PIVOT_COLUMN), new_column(f, 1, PIVOT_COLUMN)};
     entry factor[2];
     for (int k = 0; k < count; k++)
         factor[k] = eneg(esplat(new_column(f, k, MULTIPLIERS), i, tracked));
@@ -111,16 +109,16 @@ INLINE void update_row(const hsvd_ldl *f, ptrdiff_t i, int count, bool tracked) 
     ptrdiff_t first = 0;
     for (; first <= i; first += LANES) {
         largest = vmax(largest, size_of(h));
-        heaviest = vmax(heaviest, h.mass);
+        heaviest = vmax(heaviest, mass_of(h));
         h = eload(row, first, tracked);
         for (int k = 0; k < count; k++)
             h = emadd(factor[k], econj(eload(columns[k], first, tracked)), h);
-        h = tracked ? updated(h, ceiling) : tidied(h);
+        h = tracked ? without_dust(tidied(h)) : tidied(h);
         estore(row, first, h, tracked);
     }
     f->largest[i] = max_lanes(vmax(largest, only(below(i, first - LANES), size_of(h))));
     if (tracked)
-        f->mass[i] = max_lanes(vmax(heaviest, only(below(i + 1, first - LANES), h.mass)));
+        f->mass[i] = max_lanes(vmax(heaviest, only(below(i + 1, first - LANES), mass_of(h))));
     h = esplat(row, i, tracked);
     f->diagonal[i] = h.value.hi.re[0];
     h.value.hi.im = h.value.lo.im = splat(0);
@@ -157,7 +155,7 @@ INLINE double size_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j) {
 }
 
 INLINE double mass_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j) {
-    return f->tracked ? esplat(triangle_row(f, i), j, true).mass[0] : sqrt(f->mass[i]) * sqrt(f->mass[j]);
+    return f->tracked ? mass_of(esplat(triangle_row(f, i), j, true))[0] : sqrt(f->mass[i]) * sqrt(f->mass[j]);
 }
 
 INLINE bool is_noise(const hsvd_ldl *f, double size, double mass) {
@@ -202,11 +200,15 @@ static double find_pivot(hsvd_ldl *f, ptrdiff_t *p, ptrdiff_t *q) {
     return off_size;
 }
 
+INLINE entry operand_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j, bool tracked) {
+    return as_operand(entry_at(f, i, j, tracked), f->rank + j * f->n, splat((double)i), tracked);
+}
+
 /* Column p of the Schur complement, with zeros in the lanes beyond it. */
 INLINE void read_column(const hsvd_ldl *f, ptrdiff_t p, double *column, bool tracked) {
     estore(column, whole_vectors(f->live) - LANES, (entry){0}, tracked);
     for (ptrdiff_t i = 0; i < f->live; i++)
-        eset(column, i, entry_at(f, i, p, tracked), tracked);
+        eset(column, i, operand_at(f, i, p, tracked), tracked);
 }
 
 /* Writes places first, first + 1, ... of a column to G: its only rounding to double. */
@@ -245,10 +247,10 @@ INLINE void vacate(hsvd_ldl *f, ptrdiff_t p, bool tracked) {
  * those the multipliers are divided by the pivot itself. */
 INLINE void take_1x1(hsvd_ldl *f, ptrdiff_t p, scaling back, bool tracked) {
     double *column = new_column(f, 0, PIVOT_COLUMN);
-    const entry pivot = entry_at(f, p, p, tracked);
+    const entry pivot = operand_at(f, p, p, tracked);
     const double sign = copysign(1, f->diagonal[p]);
     entry factor = {.value = inverse_root(pivot.value), .residue = one()};
-    factor.mass = pivot.mass / size_of(pivot) * size_of(factor);
+    factor.drift.re = -0.5 * (pivot.drift.re / pivot.value.hi.re) * factor.value.hi.re;
     const num inverse = tracked ? residue_inverse(pivot.residue) : one();
     f->swamped = any(residue_is_zero(inverse));
 
@@ -257,7 +259,8 @@ INLINE void take_1x1(hsvd_ldl *f, ptrdiff_t p, scaling back, bool tracked) {
         entry g = emul(factor, eload(column, i, tracked));
         emit(f, f->rank, i, g.value, back, tracked);
         estore(column, i, g, tracked);
-        g = (entry){tscale(splat(sign), g.value), g.mass, residue_product(inverse, g.residue)};
+        g = escale(splat(sign), g);
+        g.residue = residue_product(inverse, g.residue);
         estore(new_column(f, 0, MULTIPLIERS), i, g, tracked);
     }
     record(f, p, sign);
@@ -279,9 +282,9 @@ INLINE twofold quadratic_form(entry a, entry b, entry d, twofold tau) {
  */
 INLINE void take_2x2(hsvd_ldl *f, ptrdiff_t p, ptrdiff_t q, double size, scaling back, bool tracked) {
     const vec root = inverse_of_binade(binade(vsqrt(splat(size))));
-    const entry a = escale(root, escale(root, entry_at(f, p, p, tracked)));
-    const entry b = escale(root, escale(root, entry_at(f, p, q, tracked)));
-    const entry d = escale(root, escale(root, entry_at(f, q, q, tracked)));
+    const entry a = escale(root, escale(root, operand_at(f, p, p, tracked)));
+    const entry b = escale(root, escale(root, operand_at(f, p, q, tracked)));
+    const entry d = escale(root, escale(root, operand_at(f, q, q, tracked)));
     entry determinant = tidied(emadd(a, d, emadd(eneg(b), econj(b), (entry){0})));
     determinant.value.hi.im = determinant.value.lo.im = splat(0);
     const entry inverse = einverse(determinant, tracked);
@@ -320,11 +323,11 @@ INLINE void take_2x2(hsvd_ldl *f, ptrdiff_t p, ptrdiff_t q, double size, scaling
 INLINE bool take_pivot(hsvd_ldl *f, bool tracked) {
     ptrdiff_t p, q;
     double size = find_pivot(f, &p, &q);
-    if (lesser(f->unexplained, f->heaviest) > HEAVIEST_OVER_PIVOT * size ||
+    if (swamps(tracked ? f->heaviest : lesser(f->unexplained, f->heaviest), size) ||
         (is_noise(f, size, f->heaviest) && is_noise(f, size, mass_at(f, p, q)))) {
         explain_noise(f);
         size = find_pivot(f, &p, &q);
-        f->swamped = f->unexplained > HEAVIEST_OVER_PIVOT * size;
+        f->swamped = swamps(f->unexplained, size);
     }
     if (size == 0 || f->swamped)
         return false;

@@ -43,7 +43,7 @@ static void load_row(const hsvd_elimination *e, ptrdiff_t i) {
     for (ptrdiff_t j = 0; j < e->n; j += LANES) {
         const num given = numpy_load(e->g + (i * e->n + j) * PARTS, e->n - j), value = scaled(given, by);
         if (any(less(splat(0), largest_part(given))))
-            estore(schur_row(e, i), j, (entry){{value, zero()}, largest_part(value), residue_of(given)},
+            estore(schur_row(e, i), j, (entry){{value, zero()}, largest_part(value), zero(), residue_of(given)},
                    TRACKED);
     }
     e->row_order[i] = i;
@@ -55,7 +55,6 @@ typedef struct {
     ptrdiff_t place; /* of its column */
     vec unit;        /* a power of two that brings it to about 1 */
     entry inverse;   /* of the pivot times that */
-    double heaviest; /* of all masses before its step */
 } pivot;
 
 INLINE entry over_pivot(const pivot *p, entry x) { return emul(escale(p->unit, x), p->inverse); }
@@ -71,22 +70,23 @@ INLINE entry take_out(const pivot *p, double *row) {
 static void update_row(const pivot *p, ptrdiff_t i) {
     const hsvd_elimination *e = p->e;
     double *row = schur_row(e, i);
-    const entry head = take_out(p, row);
+    entry head = take_out(p, row);
     if (is_void(head))
         return;
+    head = as_operand(head, e->rank, splat((double)(e->n + i)), TRACKED);
     const entry multiplier = over_pivot(p, head);
     nstore_lane(x_row(e, i) + (e->rank - 1) * PARTS, 1, multiplier.value.hi, 0);
 
     /* Of the head and the pivot's row, that one is divided by the pivot which stays in range. */
     const bool in_range = size_of(multiplier)[0] >= LEAST_MULTIPLIER;
     const entry factor = eneg(in_range ? multiplier : head);
-    const double *from = e->pivot_rows + !in_range * e->stride, ceiling = p->heaviest;
+    const double *from = e->pivot_rows + !in_range * e->stride;
     vec largest = splat(0), heaviest = splat(0);
     for (ptrdiff_t j = 0, live = live_columns(e); j < live; j += LANES) {
-        const entry s = updated(emadd(factor, eload(from, j, TRACKED), eload(row, j, TRACKED)), ceiling);
+        const entry s = without_dust(tidied(emadd(factor, eload(from, j, TRACKED), eload(row, j, TRACKED))));
         estore(row, j, s, TRACKED);
         largest = vmax(size_of(s), largest);
-        heaviest = vmax(s.mass, heaviest);
+        heaviest = vmax(mass_of(s), heaviest);
     }
     e->largest[i] = max_lanes(largest);
     e->heaviest[i] = max_lanes(heaviest);
@@ -100,22 +100,23 @@ static void update_part(void *job, ptrdiff_t index, ptrdiff_t count) {
 }
 
 /* A step on the pivot in row_order[at]. Returns the multiply-adds that it can have been worth. */
-static double eliminate(hsvd_elimination *e, ptrdiff_t at, ptrdiff_t place, double heaviest) {
+static double eliminate(hsvd_elimination *e, ptrdiff_t at, ptrdiff_t place) {
     const ptrdiff_t step = e->rank++, i = e->row_order[at], live = live_columns(e);
     e->row_order[at] = e->row_order[step];
     e->row_order[step] = i;
     e->column_order[step] = e->column_at[place];
     e->column_at[place] = e->column_at[live];
 
-    pivot p = {.e = e, .place = place, .heaviest = heaviest};
-    const entry head = take_out(&p, schur_row(e, i));
+    pivot p = {.e = e, .place = place};
+    const entry head = as_operand(take_out(&p, schur_row(e, i)), step, splat(-1), TRACKED);
     p.unit = inverse_of_binade(binade(size_of(head)));
     p.inverse = einverse(escale(p.unit, head), TRACKED);
     nstore_lane(e->d + step * PARTS, 1, head.value.hi, 0);
     x_row(e, i)[step * PARTS] = 1;
     y_row(e, step)[e->column_order[step] * PARTS] = 1;
     for (ptrdiff_t j = 0; j < live; j += LANES) {
-        const entry s = eload(schur_row(e, i), j, TRACKED), ratio = over_pivot(&p, s);
+        const entry s = as_operand(eload(schur_row(e, i), j, TRACKED), step, lane_index() + (double)j, TRACKED);
+const entry ratio = over_pivot(&p, s);
         estore(e->pivot_rows, j, s, TRACKED);
         estore(e->pivot_rows + e->stride, j, ratio, TRACKED);
         for (int lane = 0; lane < smaller(LANES, live - j); lane++)
@@ -171,16 +172,16 @@ double KERNEL(elimination_step)(hsvd_elimination *e) {
         best = e->largest[e->row_order[at]] > e->largest[e->row_order[best]] ? at : best;
         heaviest = greater(e->heaviest[e->row_order[at]], heaviest);
     }
-    if (heaviest == 0)
+    if (heaviest == 0) /* all that remains is zero, or has underflowed */
         return finish(e);
 
     const ptrdiff_t place = place_of_largest(e, e->row_order[best]);
     const entry head = esplat(schur_row(e, e->row_order[best]), place, TRACKED);
-    const bool swamped = heaviest > HEAVIEST_OVER_PIVOT * size_of(head)[0];
+    const bool swamped = swamps(heaviest, size_of(head)[0]);
     if (e->sifted_rank <= e->rank &&
         sift_is_due(e, e->row_order[best], place, swamped || any(suspects(e, head)))) {
         e->sifted_rank = e->rank + 1;
         return KERNEL(sift)(e);
     }
-    return swamped || any(residue_is_zero(head.residue)) ? -1 : eliminate(e, best, place, heaviest);
+    return swamped || any(residue_is_zero(head.residue)) ? -1 : eliminate(e, best, place);
 }

@@ -19,7 +19,7 @@ INLINE void measure_row(const hsvd_elimination *e, ptrdiff_t i) {
     for (ptrdiff_t j = 0; j < live_columns(e); j += LANES) {
         const entry s = eload(schur_row(e, i), j, TRACKED);
         largest = vmax(size_of(s), largest);
-        heaviest = vmax(s.mass, heaviest);
+        heaviest = vmax(mass_of(s), heaviest);
     }
     e->largest[i] = max_lanes(largest);
     e->heaviest[i] = max_lanes(heaviest);
@@ -27,7 +27,7 @@ INLINE void measure_row(const hsvd_elimination *e, ptrdiff_t i) {
 
 /* The entries that cancellation may have brought within their uncertainty. */
 INLINE mask suspects(const hsvd_elimination *e, entry s) {
-    return less(splat(0), s.mass) & at_most(size_of(s), e->tolerance * s.mass);
+    return less(splat(0), mass_of(s)) & at_most(size_of(s), e->tolerance * mass_of(s));
 }
 
 INLINE bool holds_suspects(const hsvd_elimination *e, ptrdiff_t i) {

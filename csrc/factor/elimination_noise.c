@@ -12,6 +12,9 @@
 /* A sensitivity below this fraction of the mass may itself be rounding error. */
 #define LEAST_SENSITIVITY 0x1p-30
 
+/* Only what has cancelled to this fraction of its mass is cleared. It is generous, as a mass is only a sample. */
+#define CANCELLED 0x1p-24
+
 /* The room that a pivot's row has left holds its row of |G|, and its row of all the b, by place. */
 INLINE double *given_sizes(const hsvd_elimination *e, ptrdiff_t step) {
     return schur_row(e, e->row_order[step]);
@@ -86,8 +89,7 @@ static double sift_row(const hsvd_elimination *e, ptrdiff_t i) {
     for (ptrdiff_t j = 0; j < live; j += LANES) {
         const entry s = eload(row, j, TRACKED);
         const vec reach = load(sensitivity + j);
-        const mask noise = suspects(e, s) & at_most(size_of(s), e->tolerance * reach) &
-                           at_most(LEAST_SENSITIVITY * s.mass, reach);
+        const mask noise = at_most(size_of(s), vmin(CANCELLED * mass_of(s), e->tolerance * reach)) & at_most(LEAST_SENSITIVITY * mass_of(s), reach);
         estore(row, j, eonly(~noise, s), TRACKED);
     }
     measure_row(e, i);

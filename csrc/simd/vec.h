@@ -217,6 +217,13 @@ INLINE vec vabs(vec x) { return (vec)((ivec)x & INT64_MAX); }
 /* For |x| below 2^51. */
 INLINE vec nearest_whole(vec x) { return (x + 0x1.8p52) - 0x1.8p52; }
 
+/* Numbers between -1 and 1 that follow no pattern, though they depend on nothing but i and j. */
+INLINE vec scattered(ptrdiff_t i, vec j) {
+    const vec x = 0.7548776662466927 * (double)(i + 1) + 0.5698402909980532 * j;
+    const vec y = 1048573.4142135623 * (x - nearest_whole(x)) * (x - nearest_whole(x) + 3);
+    return 2 * (y - nearest_whole(y));
+}
+
 /* x, negated where `sign` has its sign bit set. */
 INLINE vec times_sign(vec x, vec sign) { return (vec)((ivec)x ^ ((ivec)sign & INT64_MIN)); }
 
