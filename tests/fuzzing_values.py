@@ -1,5 +1,5 @@
-"""Matrices with zero patterns through every function that returns values. Each value is judged against multiple
-precision, in units of ε κ.
+"""Matrices with zero patterns through every function that returns values. Each value is judged against
+multiple precision, in units of ε κ.
 
     python tests/fuzzing_values.py FIRST_SEED SECONDS
 """
@@ -14,8 +14,17 @@ from oracle import EPS, assert_hsvd, slice_of
 from sensitivity import Spectrum, exact_ranks
 
 import hypersvd
+from hypersvd._driver.methods import ByJacobi
+from hypersvd._driver.plan import Thresholds
 
 MOST_UNITS = 1000
+
+METHODS = {
+    "auto": "auto",
+    "jacobi": "jacobi",
+    "kogbetliantz": "kogbetliantz",
+    "the route of large orders": ByJacobi(Thresholds(pointwise_entries=0, across_entries=0, costly_order=0)),
+}
 
 
 def _in_stack(rng, A, copies):
@@ -67,7 +76,7 @@ def draw(seed):
         if function is _eigh
         else patterns.factor(family, n, rng, field)
     )
-    return rng, family, function, G, J, str(rng.choice(["auto", "auto", "kogbetliantz"]))
+    return rng, family, function, G, J, str(rng.choice(list(METHODS)))
 
 
 def one_case(seed):
@@ -76,7 +85,7 @@ def one_case(seed):
     spectrum = Spectrum(G, J)
     missing = J is not None and np.ptp(exact_ranks(G, J)) > 0
     try:
-        computed = function(rng, G, J, method)
+        computed = function(rng, G, J, METHODS[method])
     except hypersvd.NoHSVDError:
         assert missing or max(map(spectrum.kappa, range(len(spectrum.values)))) > 1e12, "there is an HSVD"
         return "no HSVD" if missing else "at the edge of existence", 0
@@ -96,10 +105,8 @@ if __name__ == "__main__":
         except Exception as error:
             outcome, (_, family, function, G, J, method) = "FAULT", draw(seed)
             signs = "" if J is None or min(J) == max(J) else "signed "
-            print(
-                f"seed {seed}, {function.__name__[1:]} by {method} of {signs}{family.__name__} {G.shape}: {error!r}",
-                flush=True,
-            )
+            call = f"{function.__name__[1:]} by {method} of {signs}{family.__name__} {G.shape}"
+            print(f"seed {seed}, {call}: {error!r}", flush=True)
         outcomes[outcome] += 1
         seed += 1
     print(dict(outcomes), "worst error: {:.0f} ε κ, at seed {}".format(*worst))

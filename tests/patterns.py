@@ -3,6 +3,9 @@ norms do. Each family is a function of an order and a random generator."""
 
 import numpy as np
 
+# Of the scaling on one side.
+DECADES = [0, 0, 0, 0, 3, 8, 8, 30, 30, 120]
+
 
 def spread(rng, shape, decades):
     return 10.0 ** rng.uniform(-decades / 2, decades / 2, shape) * rng.choice([-1, 1], shape)
@@ -101,7 +104,7 @@ def _phases(rng, shape, field):
 def factor(family, n, rng, field=float):
     """One of the family in disguise: scaled, signed, permuted, and perhaps with rows or columns left out."""
     G = family(n, rng)
-    rows, columns = (spread(rng, n, rng.choice([0, 0, 8, 30])) * _phases(rng, n, field) for _ in range(2))
+    rows, columns = (spread(rng, n, rng.choice(DECADES)) * _phases(rng, n, field) for _ in range(2))
     G = rng.permutation(rng.permutation(rows[:, None] * G * columns).T)
     keep = rng.integers(n // 2, n + 1) if rng.random() < 0.3 else n
     G = np.ascontiguousarray(G[:keep] if rng.random() < 0.5 else G[:keep].T)
@@ -109,12 +112,12 @@ def factor(family, n, rng, field=float):
 
 
 def hermitian(family, n, rng, field=float):
-    """From one triangle of the family's matrix, with or without its diagonal, or from all of it as a block."""
+    """From a triangle of the family's matrix, with or without the diagonal, or from all of it as a block."""
     if rng.random() < 0.3:
         A = np.zeros((n + n % 2,) * 2)
         A[: len(A) // 2, len(A) // 2 :] = family(max(len(A) // 2, 2), rng)[: len(A) // 2, : len(A) // 2]
     else:
         A = np.triu(family(n, rng), int(rng.random() < 0.3))
-    scales, order = spread(rng, len(A), rng.choice([0, 0, 8, 30])), rng.permutation(len(A))
+    scales, order = spread(rng, len(A), rng.choice(DECADES)), rng.permutation(len(A))
     A = scales[:, None] * A * scales * (_phases(rng, A.shape, field) if field is complex else 1)
     return (np.triu(A, 1) + np.triu(A, 1).conj().T + np.diag(A.diagonal().real))[np.ix_(order, order)]

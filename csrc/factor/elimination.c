@@ -16,7 +16,7 @@ INLINE ptrdiff_t spare_doubles(ptrdiff_t m, ptrdiff_t n) {
 }
 
 ptrdiff_t KERNEL(elimination_scratch)(ptrdiff_t m, ptrdiff_t n) {
-    return (m + 2) * row_doubles(n, TRACKED) + spare_doubles(m, n) + 3 * m + 2 * n;
+    return (m + 2) * row_doubles(n, TRACKED) + spare_doubles(m, n) + 4 * m + 3 * n;
 }
 
 /* The scratch must be zero. */
@@ -27,6 +27,8 @@ void KERNEL(elimination_start)(hsvd_elimination *e, double *scratch) {
     e->rows = carve(&scratch, m * e->stride);
     e->pivot_rows = carve(&scratch, 2 * e->stride);
     e->spare = carve(&scratch, spare_doubles(m, n));
+    e->noisy_rows = carve(&scratch, m);
+    e->noisy_columns = carve(&scratch, n);
     e->largest = carve(&scratch, m);
     e->heaviest = carve(&scratch, m);
     e->row_order = (int64_t *)carve(&scratch, m);
@@ -134,18 +136,6 @@ static ptrdiff_t place_of_largest(const hsvd_elimination *e, ptrdiff_t i) {
     return j;
 }
 
-/* A search is `urgent` if noise could be the pivot. Half of the budget goes to noise in the pivot's row or
- * column, whose products could not later be told from rounding error. */
-static bool sift_is_due(const hsvd_elimination *e, ptrdiff_t i, ptrdiff_t place, bool urgent) {
-    const double budget = SIFT_BUDGET * (double)e->m * (double)e->n * (double)smaller(e->m, e->n);
-    if (urgent || e->sift_work > budget / 2)
-        return urgent && e->sift_work <= budget;
-    bool found = holds_suspects(e, i);
-    for (ptrdiff_t at = e->rank; at < e->m && !found; at++)
-        found = any(suspects(e, esplat(schur_row(e, e->row_order[at]), place, TRACKED)));
-    return found;
-}
-
 /* The Schur complement has left its room free. */
 static double finish(hsvd_elimination *e) {
     for (ptrdiff_t j = 0; j < live_columns(e); j++)
@@ -178,8 +168,8 @@ double KERNEL(elimination_step)(hsvd_elimination *e) {
     const ptrdiff_t place = place_of_largest(e, e->row_order[best]);
     const entry head = esplat(schur_row(e, e->row_order[best]), place, TRACKED);
     const bool swamped = swamps(heaviest, size_of(head)[0]);
-    if (e->sifted_rank <= e->rank &&
-        sift_is_due(e, e->row_order[best], place, swamped || any(suspects(e, head)))) {
+    const double budget = SIFT_BUDGET * (double)e->m * (double)e->n * (double)smaller(e->m, e->n);
+    if ((swamped || any(suspects(e, head))) && e->sifted_rank <= e->rank && e->sift_work < budget) {
         e->sifted_rank = e->rank + 1;
         return KERNEL(sift)(e);
     }

@@ -30,13 +30,6 @@ INLINE mask suspects(const hsvd_elimination *e, entry s) {
     return less(splat(0), mass_of(s)) & at_most(size_of(s), e->tolerance * mass_of(s));
 }
 
-INLINE bool holds_suspects(const hsvd_elimination *e, ptrdiff_t i) {
-    mask found = every_lane_if(false);
-    for (ptrdiff_t j = 0; j < live_columns(e); j += LANES)
-        found |= suspects(e, eload(schur_row(e, i), j, TRACKED));
-    return any(found);
-}
-
 /* elimination_noise.c */
 double KERNEL(sift)(hsvd_elimination *);
 

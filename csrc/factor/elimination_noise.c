@@ -69,6 +69,13 @@ static double weigh_rows(const hsvd_elimination *e, ptrdiff_t i, double *a, doub
     return work;
 }
 
+INLINE bool holds_suspects(const hsvd_elimination *e, ptrdiff_t i) {
+    mask found = every_lane_if(false);
+    for (ptrdiff_t j = 0; j < live_columns(e); j += LANES)
+        found |= suspects(e, eload(schur_row(e, i), j, TRACKED));
+    return any(found);
+}
+
 /* Clears the entries of row i that cancellation has brought within their uncertainty. */
 static double sift_row(const hsvd_elimination *e, ptrdiff_t i) {
     const ptrdiff_t live = live_columns(e);
@@ -91,16 +98,33 @@ static double sift_row(const hsvd_elimination *e, ptrdiff_t i) {
         const vec reach = load(sensitivity + j);
         const mask noise = at_most(size_of(s), vmin(CANCELLED * mass_of(s), e->tolerance * reach)) & at_most(LEAST_SENSITIVITY * mass_of(s), reach);
         estore(row, j, eonly(~noise, s), TRACKED);
+        for (int lane = 0; lane < smaller(LANES, live - j); lane++)
+            if (in_lane(noise & less(splat(0), mass_of(s)), lane))
+                e->noisy_rows[i] = e->noisy_columns[e->column_at[j + lane]] = 1;
     }
     measure_row(e, i);
     return work;
 }
 
-/* One of the m steps of a search: the rows of the pivots from the last to the first, and then the others. */
+/* An entry can be below its own rounding error, and yet not be zero. Beside noise, it is taken for a product of
+ * two noises. Elsewhere it may be tiny and certain, and is left for the careful route. */
+static double sweep_row(const hsvd_elimination *e, ptrdiff_t i) {
+    double *row = schur_row(e, i);
+    for (ptrdiff_t j = 0; j < live_columns(e) && e->heaviest[i] > 0; j++) {
+        const entry s = esplat(row, j, TRACKED);
+        if ((e->noisy_rows[i] || e->noisy_columns[e->column_at[j]]) && size_of(s)[0] <= MOST_ROUNDING * mass_of(s)[0])
+            eset(row, j, (entry){0}, TRACKED);
+    }
+    measure_row(e, i);
+    return (double)(live_columns(e) * LANES);
+}
+
+/* One step of a search. It goes through the rows of the pivots from the last to the first, and then twice
+ * through the others. */
 double KERNEL(sift)(hsvd_elimination *e) {
-    const ptrdiff_t at = e->sift_step;
-    const double work = at < e->rank ? solve_for_b(e, e->rank - 1 - at) : sift_row(e, e->row_order[at]);
-    e->sift_step = (at + 1) % e->m;
+    const ptrdiff_t at = e->sift_step, live = e->m - e->rank;
+    const double work = at < e->rank ? solve_for_b(e, e->rank - 1 - at) : at < e->m ? sift_row(e, e->row_order[at]) : sweep_row(e, e->row_order[at - live]);
+    e->sift_step = (at + 1) % (e->m + live);
     e->sift_work += work;
     return work * PARTS;
 }

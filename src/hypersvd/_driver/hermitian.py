@@ -7,7 +7,6 @@ from hypersvd._dense import blas
 from hypersvd._dense.polish import polish
 from hypersvd._dense.scaling import scale_in_place, scaled
 from hypersvd._driver.job import Job
-from hypersvd._driver.matrix import solve_matrix
 from hypersvd._driver.plan import Stage
 from hypersvd._driver.stack import insert, solve_stack
 from hypersvd._errors import ConvergenceError
@@ -42,9 +41,10 @@ def solve_hermitian(H: Array, origin: Origin, job: Job, report: Reporter) -> Fac
 
     stage = Stage.GIVEN if job.method.two_sided else Stage.FACTOR  # G may be singular
     out = solve_stack(Problem(G, J, origin), stage, job, late)
-    for i in thresholds.needless_factors(conditions, out.s):
-        with np.errstate(all="ignore"):
-            out = insert(out, i, solve_matrix(*_careful_factor(H[i], late), stage, job, late))
+    if again := thresholds.needless_factors(conditions, out.s):
+        for i in again:
+            G[i], J[i] = _careful_factor(H[i], late)
+        out = insert(out, again, solve_stack(Problem(G[again], J[again], origin), stage, job, late))
     if out.U is not None and not H.all():
         polish(H, eigenvalues_of(out), out.U)
     return out

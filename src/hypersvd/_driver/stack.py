@@ -70,7 +70,8 @@ def _empty(G: Array, J: Array, job: Job) -> Factors:
     return out
 
 
-def insert(out: Factors, i: int, one: Factors) -> Factors:
+def insert(out: Factors, i: int | list[int], one: Factors) -> Factors:
+    """Writes the factors of one slice, or of a list of them, into those of the stack."""
     for stack, part in zip(out[:4], one[:4], strict=True):
         if stack is not None:
             stack[i] = part
