@@ -19,6 +19,10 @@ from hypersvd._driver.plan import Thresholds
 
 MOST_UNITS = 1000
 
+# With such a κ, a few hundred roundings can make a value zero. That changes the rank, and κ, which is a
+# derivative, then says nothing of the smaller values.
+UNDETERMINED = 1e13
+
 METHODS = {
     "auto": "auto",
     "jacobi": "jacobi",
@@ -87,9 +91,16 @@ def one_case(seed):
     try:
         computed = function(rng, G, J, METHODS[method])
     except hypersvd.NoHSVDError:
-        assert missing or max(map(spectrum.kappa, range(len(spectrum.values)))) > 1e12, "there is an HSVD"
+        assert missing or max(map(spectrum.kappa, range(len(spectrum.values)))) > UNDETERMINED, (
+            "there is an HSVD"
+        )
         return "no HSVD" if missing else "at the edge of existence", 0
     errors, zeros = spectrum.errors(computed)
+    if (
+        errors.max(initial=0) > MOST_UNITS
+        and max(map(spectrum.kappa, range(np.argmax(errors > MOST_UNITS) + 1))) > UNDETERMINED
+    ):
+        return "moved by a larger value that the entries do not determine", 0
     assert errors.max(initial=0) <= MOST_UNITS, f"an error of {errors.max():.3g} ε κ"
     assert missing or not zeros.any(), f"{zeros} should be zero"
     return "verified", errors.max(initial=0)

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 # κ is at least 1, and takes long to find. So errors below this many ε are reported as they are.
 FEW = 24
 
-# κ is a derivative, and it misses what is of second order, as when large columns are exactly parallel. So beyond
+# κ is a derivative, and misses what is of second order, as when large columns are exactly parallel. So beyond
 # this many ε κ, the measure is how far a rounding of the entries really moves the value, if that is more.
 MANY = 1000
 
@@ -32,7 +32,10 @@ def _eigenvalues(H):
     Q = _matrix(np.eye(n)) - x * _adjoint(x) * (2 / (_adjoint(x) * x)[0, 0])
     values = [x.real.mid() for x in (Q * H * Q).mid().eig(algorithm="approx")]
     squares = (H * H).trace().real
-    assert abs(sum(x * x for x in values) - squares).mid() <= (squares * 2 ** (40 - flint.arb(flint.ctx.prec))).mid()
+    assert (
+        abs(sum(x * x for x in values) - squares).mid()
+        <= (squares * 2 ** (40 - flint.arb(flint.ctx.prec))).mid()
+    )
     return values
 
 
@@ -85,7 +88,9 @@ class Spectrum:
         for _ in range(3):
             noise = rng.integers(-4, 5, self.G.shape)
             noise = np.triu(noise) + np.triu(noise, 1).T if self.J is None else noise
-            gaps = abs(np.append(Spectrum(self.G * (1 + EPS * noise), self.J).signed(), 0) / exact[:, None] - 1)
+            gaps = abs(
+                np.append(Spectrum(self.G * (1 + EPS * noise), self.J).signed(), 0) / exact[:, None] - 1
+            )
             moved = np.maximum(moved, gaps.min(axis=1) / (4 * EPS))
         return moved
 

@@ -9,11 +9,12 @@
  * the noise. */
 #define UNRESOLVED 0x1p-40
 
-/* One rounding of each entry can move w along itself by ε |u|ᵀ b, where b = |G| |d|, and d is w's `direction`:
- * a unit row in NumPy's layout. Returns whether that covers w's noise.
+/* One rounding of each entry can move w along itself by ε |u|ᵀ b, where b = |G| |d|, and d is w's
+ * `direction`: a unit row in NumPy's layout. Returns whether that covers w's noise.
  *
  * The sum is taken from below, over the entries of u = G J d* / σ that stand clear of rounding error, and it
- * ends as soon as it is large enough. Under graded columns none may do so. But if b is even, u matters little. */
+ * ends as soon as it is large enough. Under graded columns none may do so. But if b is even, u matters
+ * little. */
 bool KERNEL(entries_allow)(const hsvd_matrix *a, hsvd_row w, const double *direction) {
     const scaling by = scaling_by(splat(a->exponent));
     const double needed = w.noise / ALLOWANCE * (fabs(w.j_square) / w.norm);

@@ -19,7 +19,8 @@ typedef struct {
     int exponent;
 } hsvd_matrix;
 
-/* A converged row w of W = U* G: its length, w J w*, and how far rounding has moved it along itself, over ε. */
+/* A converged row w of W = U* G: its length, w J w*, and how far rounding has moved it along itself, over ε.
+ */
 typedef struct {
     double norm, j_square, noise;
 } hsvd_row;

@@ -45,8 +45,8 @@ static void load_row(const hsvd_elimination *e, ptrdiff_t i) {
     for (ptrdiff_t j = 0; j < e->n; j += LANES) {
         const num given = numpy_load(e->g + (i * e->n + j) * PARTS, e->n - j), value = scaled(given, by);
         if (any(less(splat(0), largest_part(given))))
-            estore(schur_row(e, i), j, (entry){{value, zero()}, largest_part(value), zero(), residue_of(given)},
-                   TRACKED);
+            estore(schur_row(e, i), j,
+                   (entry){{value, zero()}, largest_part(value), zero(), residue_of(given)}, TRACKED);
     }
     e->row_order[i] = i;
     measure_row(e, i);
@@ -117,8 +117,9 @@ static double eliminate(hsvd_elimination *e, ptrdiff_t at, ptrdiff_t place) {
     x_row(e, i)[step * PARTS] = 1;
     y_row(e, step)[e->column_order[step] * PARTS] = 1;
     for (ptrdiff_t j = 0; j < live; j += LANES) {
-        const entry s = as_operand(eload(schur_row(e, i), j, TRACKED), step, lane_index() + (double)j, TRACKED);
-const entry ratio = over_pivot(&p, s);
+        const entry s =
+            as_operand(eload(schur_row(e, i), j, TRACKED), step, lane_index() + (double)j, TRACKED);
+        const entry ratio = over_pivot(&p, s);
         estore(e->pivot_rows, j, s, TRACKED);
         estore(e->pivot_rows + e->stride, j, ratio, TRACKED);
         for (int lane = 0; lane < smaller(LANES, live - j); lane++)

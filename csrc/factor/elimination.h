@@ -34,10 +34,10 @@ typedef struct {
     double *pivot_rows;         /* the latest, as it is and over its pivot */
     double *spare;
 
-    ptrdiff_t sift_step;   /* how far a search for noise has come, or 0 outside one */
-    ptrdiff_t sifted_rank; /* 1 + the rank at the last search */
+    ptrdiff_t sift_step;                /* how far a search for noise has come, or 0 outside one */
+    ptrdiff_t sifted_rank;              /* 1 + the rank at the last search */
     double *noisy_rows, *noisy_columns; /* by row and column of G: 1 if noise has been cleared in it */
-    double sift_work;      /* of all searches */
+    double sift_work;                   /* of all searches */
 } hsvd_elimination;
 
 #endif

@@ -12,7 +12,8 @@
 /* A sensitivity below this fraction of the mass may itself be rounding error. */
 #define LEAST_SENSITIVITY 0x1p-30
 
-/* Only what has cancelled to this fraction of its mass is cleared. It is generous, as a mass is only a sample. */
+/* Only what has cancelled to this fraction of its mass is cleared. It is generous, as a mass is only a
+ * sample. */
 #define CANCELLED 0x1p-24
 
 /* The room that a pivot's row has left holds its row of |G|, and its row of all the b, by place. */
@@ -96,7 +97,8 @@ static double sift_row(const hsvd_elimination *e, ptrdiff_t i) {
     for (ptrdiff_t j = 0; j < live; j += LANES) {
         const entry s = eload(row, j, TRACKED);
         const vec reach = load(sensitivity + j);
-        const mask noise = at_most(size_of(s), vmin(CANCELLED * mass_of(s), e->tolerance * reach)) & at_most(LEAST_SENSITIVITY * mass_of(s), reach);
+        const mask noise = at_most(size_of(s), vmin(CANCELLED * mass_of(s), e->tolerance * reach)) &
+                           at_most(LEAST_SENSITIVITY * mass_of(s), reach);
         estore(row, j, eonly(~noise, s), TRACKED);
         for (int lane = 0; lane < smaller(LANES, live - j); lane++)
             if (in_lane(noise & less(splat(0), mass_of(s)), lane))
@@ -106,13 +108,14 @@ static double sift_row(const hsvd_elimination *e, ptrdiff_t i) {
     return work;
 }
 
-/* An entry can be below its own rounding error, and yet not be zero. Beside noise, it is taken for a product of
- * two noises. Elsewhere it may be tiny and certain, and is left for the careful route. */
+/* An entry can be below its own rounding error, and yet not be zero. Beside noise, it is taken for a product
+ * of two noises. Elsewhere it may be tiny and certain, and is left for the careful route. */
 static double sweep_row(const hsvd_elimination *e, ptrdiff_t i) {
     double *row = schur_row(e, i);
     for (ptrdiff_t j = 0; j < live_columns(e) && e->heaviest[i] > 0; j++) {
         const entry s = esplat(row, j, TRACKED);
-        if ((e->noisy_rows[i] || e->noisy_columns[e->column_at[j]]) && size_of(s)[0] <= MOST_ROUNDING * mass_of(s)[0])
+        if ((e->noisy_rows[i] || e->noisy_columns[e->column_at[j]]) &&
+            size_of(s)[0] <= MOST_ROUNDING * mass_of(s)[0])
             eset(row, j, (entry){0}, TRACKED);
     }
     measure_row(e, i);
@@ -123,7 +126,9 @@ static double sweep_row(const hsvd_elimination *e, ptrdiff_t i) {
  * through the others. */
 double KERNEL(sift)(hsvd_elimination *e) {
     const ptrdiff_t at = e->sift_step, live = e->m - e->rank;
-    const double work = at < e->rank ? solve_for_b(e, e->rank - 1 - at) : at < e->m ? sift_row(e, e->row_order[at]) : sweep_row(e, e->row_order[at - live]);
+    const double work = at < e->rank ? solve_for_b(e, e->rank - 1 - at)
+                        : at < e->m  ? sift_row(e, e->row_order[at])
+                                     : sweep_row(e, e->row_order[at - live]);
     e->sift_step = (at + 1) % (e->m + live);
     e->sift_work += work;
     return work * PARTS;

@@ -31,7 +31,9 @@ typedef struct {
     num drift, residue;
 } entry;
 
-INLINE bool swamps(double mass, double pivot) { return mass > lesser(HEAVIEST_OVER_PIVOT * pivot, HEAVIEST_OF_ALL); }
+INLINE bool swamps(double mass, double pivot) {
+    return mass > lesser(HEAVIEST_OVER_PIVOT * pivot, HEAVIEST_OF_ALL);
+}
 
 /* Doubles that one vector of entries takes in memory, and those of a row. One vector more than a row needs
  * keeps rows from sharing cache sets. */
@@ -51,7 +53,7 @@ INLINE entry eload(const double *row, ptrdiff_t j, bool tracked) {
     if (tracked) {
         x.residue = packed_load(at, 2);
         x.drift = packed_load(at, 3);
-x.term = load(at + 4 * PARTS * LANES);
+        x.term = load(at + 4 * PARTS * LANES);
     }
     return x;
 }
@@ -63,7 +65,7 @@ INLINE void estore(double *row, ptrdiff_t j, entry x, bool tracked) {
     if (tracked) {
         packed_store(at, 2, x.residue);
         packed_store(at, 3, x.drift);
-store(at + 4 * PARTS * LANES, x.term);
+        store(at + 4 * PARTS * LANES, x.term);
     }
 }
 
@@ -74,7 +76,7 @@ INLINE entry esplat(const double *row, ptrdiff_t j, bool tracked) {
     if (tracked) {
         x.residue = nsplat(at + 2 * PARTS * LANES, LANES);
         x.drift = nsplat(at + 3 * PARTS * LANES, LANES);
-x.term = splat(at[4 * PARTS * LANES]);
+        x.term = splat(at[4 * PARTS * LANES]);
     }
     return x;
 }
@@ -86,14 +88,16 @@ INLINE void eset(double *row, ptrdiff_t j, entry x, bool tracked) {
     if (tracked) {
         nstore_lane(at + 2 * PARTS * LANES, LANES, x.residue, 0);
         nstore_lane(at + 3 * PARTS * LANES, LANES, x.drift, 0);
-at[4 * PARTS * LANES] = x.term[0];
+        at[4 * PARTS * LANES] = x.term[0];
     }
 }
 
 INLINE vec size_of(entry x) { return largest_part(x.value.hi); }
 INLINE vec mass_of(entry x) { return vmax(x.term, largest_part(x.drift)); }
 INLINE entry econj(entry x) { return (entry){tconj(x.value), x.term, nconj(x.drift), nconj(x.residue)}; }
-INLINE entry eneg(entry x) { return (entry){tscale(splat(-1), x.value), x.term, nneg(x.drift), nneg(x.residue)}; }
+INLINE entry eneg(entry x) {
+    return (entry){tscale(splat(-1), x.value), x.term, nneg(x.drift), nneg(x.residue)};
+}
 
 /* The residue is left alone: whoever scales one factor of a product scales the other back. */
 INLINE entry escale(vec power, entry x) {
@@ -108,8 +112,9 @@ INLINE entry eonly(mask m, entry x) {
 /* Of one entry in all lanes: whether it is zero, and known to be. */
 INLINE bool is_void(entry x) { return mass_of(x)[0] == 0 && largest_part(x.residue)[0] == 0; }
 
-/* An entry that is about to enter products. Its own error joins its drift, as the sample for (step, index). If
- * it has cancelled to nothing, it gets a value as large as that error, so that its products inherit some. */
+/* An entry that is about to enter products. Its own error joins its drift, as the sample for (step, index).
+ * If it has cancelled to nothing, it gets a value as large as that error, so that its products inherit some.
+ */
 INLINE entry as_operand(entry x, ptrdiff_t step, vec index, bool tracked) {
     if (!tracked)
         return x;
@@ -122,7 +127,8 @@ INLINE entry as_operand(entry x, ptrdiff_t step, vec index, bool tracked) {
 /* a b + c. It must be `tidied` before it is used in a product. */
 INLINE entry emadd(entry a, entry b, entry c) {
     return (entry){tmadd(a.value, b.value, c.value), vmax(size_of(a) * size_of(b), c.term),
-                   nmadd(a.value.hi, b.drift, nmadd(a.drift, b.value.hi, c.drift)), nmadd(a.residue, b.residue, c.residue)};
+                   nmadd(a.value.hi, b.drift, nmadd(a.drift, b.value.hi, c.drift)),
+                   nmadd(a.residue, b.residue, c.residue)};
 }
 
 INLINE entry tidied(entry x) { return (entry){normalised(x.value), x.term, x.drift, nreduced(x.residue)}; }
@@ -130,7 +136,8 @@ INLINE entry emul(entry a, entry b) { return tidied(emadd(a, b, (entry){0})); }
 
 /* A true zero in place of the rounding error that exact cancellation has left in a tidied entry. */
 INLINE entry without_dust(entry x) {
-    const mask gone = residue_is_zero(x.residue) & at_most(size_of(x), vmax(MOST_ROUNDING * mass_of(x), splat(DBL_MIN)));
+    const mask gone =
+        residue_is_zero(x.residue) & at_most(size_of(x), vmax(MOST_ROUNDING * mass_of(x), splat(DBL_MIN)));
     return any(gone) ? eonly(~gone, x) : x;
 }
 

@@ -30,9 +30,9 @@ typedef struct {
 
 /* The row under examination. Products are in units of the row's scale, squared. */
 typedef struct {
-    ptrdiff_t row, rival;               /* the rival has the largest J-product with it */
-    double squares[2];                  /* of its + part and its - part */
-    double own, largest;                /* |x J x*| and |rival J x*| */
+    ptrdiff_t row, rival;    /* the rival has the largest J-product with it */
+    double squares[2];       /* of its + part and its - part */
+    double own, largest;     /* |x J x*| and |rival J x*| */
     double noise, own_noise; /* up to which a product with another row, or with itself, counts as zero */
     double overlap[2 * HSVD_PANEL * 2]; /* its products with the pending pivot rows, by sign */
 } hsvd_jlq_candidate;
@@ -80,7 +80,7 @@ typedef struct {
     ptrdiff_t rank, flushed; /* steps made, and steps whose updates are applied */
     ptrdiff_t pending;       /* updates that wait */
     bool stale;              /* some row has drifted from its scale */
-    bool isotropic;          /* a nonzero row was J-orthogonal to itself and to all others, at its own scale */
+    bool isotropic; /* a nonzero row was J-orthogonal to itself and to all others, at its own scale */
     hsvd_jlq_candidate candidate;
     hsvd_jlq_step *steps;
 

@@ -107,7 +107,8 @@ void KERNEL(jlq_find_rival)(hsvd_jlq *q) {
     c->largest = c->rival < 0 ? 0 : KERNEL(jlq_coupling)(q, c->rival);
 }
 
-/* Whether the candidate's product with its rival is certain for the rival's own size, however small that is. */
+/* Whether the candidate's product with its rival is certain for the rival's own size, however small that is.
+ */
 bool KERNEL(jlq_rival_is_certain)(const hsvd_jlq *q) {
     const ptrdiff_t place = q->candidate.rival;
     return q->candidate.largest > FAINTEST_COUPLING &&

@@ -169,6 +169,7 @@ def test_both_sides_of_a_fork_go_on_in_parallel():
         ("hsvd(G[:300, :300], J[:300], method=hypersvd.Kogbetliantz.paper())", "_converge"),
         ("hsvd(G, J)", "_call"),
         ("jurv(G + 1j * G.T, J)", "__init__"),
+        ("jurv(np.triu(G), J)", "_split"),
         ("eigh(G + G.T)", "solve_hermitian"),
         ("hsvd(np.tile(G.reshape(-1, 16, 16), (4, 1, 1)) * 1j)", "solve_stack"),
         ("hsvd2x2(np.tile(G.reshape(-1, 2, 2), (8, 1, 1)) * 1j)", "hsvd2x2"),

@@ -13,14 +13,14 @@ DIGIT_BITS = 18
 BASE = 2.0**DIGIT_BITS
 
 # Those that are read for a rounded value: 53 bits of any row within 2^-36 of the largest.
-LEADING_DIGITS = 6
+LEADING_DIGITS = 7
 
 # A prime whose square fits an int64, and a root of -1 modulo it, which stands for the imaginary unit.
 PRIME, ROOT = 1_414_213_589, 866_766_832
 
 
 class Exact(NamedTuple):
-    """The sum of digits[:, k] BASE^(top - k) over k. The first and the last of those matrices are not zero."""
+    """The sum of digits[:, k] BASE^(top - k) over k. Its first and last terms are not zero."""
 
     digits: Array  # (rows, places, columns)
     top: int
@@ -79,15 +79,15 @@ class Exact(NamedTuple):
         return self._carried(sums, top)
 
     def rounded(self) -> tuple[Array, int]:
-        """A and e for which this is A 2^e, to double precision relative to its larger rows. A is of size 1."""
+        """A of size 1 and e, for which this is A 2^e to double precision in its larger rows."""
         A = np.zeros_like(self.digits[:, 0])
-        for k in reversed(range(min(self.digits.shape[1], LEADING_DIGITS + 1))):
+        for k in reversed(range(min(self.digits.shape[1], LEADING_DIGITS))):
             A = A * (1 / BASE) + self.digits[:, k]
         exponent = exponent_of(A)
         return scaled(A, -exponent), self.top * DIGIT_BITS + exponent
 
     def rank(self) -> int:
-        """The rank modulo a prime. It is never above the true rank, and is below it about once in 10⁹ times."""
+        """The rank modulo a prime. It is below the true rank about once in 10⁹ times, and never above."""
         rows = np.zeros_like(self.digits[:, 0], np.int64)
         for digit in self.digits.swapaxes(0, 1):
             rows = (

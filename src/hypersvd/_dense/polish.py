@@ -1,7 +1,7 @@
 """The tiny components of the eigenvectors of a sparse matrix, such as the weights of a Gauss quadrature.
 
-An eigensolver leaves an error of ε in every component. Where a vector decays, so does the rounding error of its
-residual, and one step of Newton's method takes the error in those components to about ε².
+An eigensolver leaves an error of ε in every component. Where a vector decays, so does the rounding error of
+its residual, and one step of Newton's method takes the error in those components to about ε².
 """
 
 import numpy as np
@@ -31,6 +31,8 @@ def polish(H: Array, values: Array, U: Array) -> None:
         residuals = blas.product((H + H.conj().swapaxes(1, 2)) / 2, V) - V * w
         inverse_gaps = 1 / (w - w.swapaxes(1, 2) + np.diag(np.full(H.shape[-1], np.inf)))
         step = blas.product(V, blas.product(V.conj().swapaxes(1, 2), residuals) * inverse_gaps)
-        error = EPSILON * abs(residuals).sum(axis=1, keepdims=True) * abs(inverse_gaps).max(axis=1, keepdims=True)
+        error = (
+            EPSILON * abs(residuals).sum(axis=1, keepdims=True) * abs(inverse_gaps).max(axis=1, keepdims=True)
+        )
         taken = (sizes[chosen] < SMALL) & (abs(step) > MARGIN * error) & (abs(step) <= MARGIN * EPSILON)
     U[chosen] = V + np.where(taken, step, 0)

@@ -7,7 +7,7 @@ level, and is treated in the same way. C stays close to unitary, and X is its in
 
 import numpy as np
 
-from hypersvd._dense import blas
+from hypersvd._dense import blas, extended
 from hypersvd._dense.exact import Exact
 from hypersvd._dense.scaling import exponent_of, scaled
 from hypersvd._errors import ConvergenceError
@@ -116,7 +116,8 @@ def _reveal(G: Array, hermitian: bool, report: Reporter) -> tuple[Split, Array]:
     known, null = _find_levels(G, hermitian, report)
     C = np.vstack([known.C, null])
     X = blas.inverse(C)
-    X += blas.product(X, np.eye(len(C)) - blas.product(C, X))  # LU leaves errors that grow with the order
+    high, low = extended.product(C, X)  # in double precision, the errors of like terms would add up
+    X += blas.product(X, np.eye(len(C)) - high - low)
     exponent = (TOP - int(known.exponents[0])) // 2 * 2
     Y = _ldexp(known.units, known.exponents[:, None] + exponent)
     return Split(X[:, : len(Y)], Y, exponent), known.C
@@ -137,5 +138,5 @@ def reveal_hermitian(H: Array, report: Reporter) -> tuple[Array, Array, int]:
     M is C H C*, and each entry of it comes from the smaller of its two rows of Y.
     """
     (X, Y, exponent), C = _reveal(H, True, report)
-    M = np.tril(blas.product(Y, C.conj().T))
+    M = np.tril(extended.product(Y, C.conj().T)[0])
     return X, M + np.tril(M, -1).conj().T, exponent
