@@ -28,8 +28,8 @@ def hsvd(
 ) -> HSVDResult:
     """The hyperbolic singular value decomposition G = U Σ V⁻¹, with U unitary and V J-unitary.
 
-    Then G J G* = U diag(signs * s**2) U*. Small values keep their relative accuracy when G is a
-    well-conditioned matrix with scaled rows or columns.
+    Then G J G* = U diag(signs * s**2) U*. Each value, however small, is about as accurate as rounding the
+    entries of G allows. That is nearly all digits if G is well-conditioned but for scaled rows or columns.
 
     Parameters
     ----------

@@ -70,7 +70,8 @@ cdef class Thresholds:
     def failed_factors(self, conditions, ptrdiff_t n):
         """The indices of the factors in a stack that do not hold."""
         cdef const double *of = doubles(conditions)
-        return [i for i in range(<ptrdiff_t>len(conditions)) if not c.hsvd_factor_holds(&self.values, of[i], n)]
+        cdef ptrdiff_t count = len(conditions)
+        return [i for i in range(count) if not c.hsvd_factor_holds(&self.values, of[i], n)]
 
     def needless_factors(self, conditions, s):
         """The indices of the factors G, with the values s, that lose far more than G J G* itself would."""
@@ -78,7 +79,8 @@ cdef class Thresholds:
         cdef list found = []
         for i in range(<ptrdiff_t>len(conditions)):
             if not c.hsvd_factor_pays(&self.values, of[i], 1):
-                if not c.hsvd_factor_pays(&self.values, of[i], (<double>s[i].max() / <double>s[i].min()) ** 2):
+                span = <double>s[i].max() / <double>s[i].min()
+                if not c.hsvd_factor_pays(&self.values, of[i], span * span):
                     found.append(i)
         return found
 
@@ -128,7 +130,8 @@ cdef class Plan:
         with nogil:
             route = self.k.choose_reduction(thresholds, self.matrix.g, m, n, scales)
         if route == c.HSVD_JLQ and min(spread(scales, m), spread(scales + m, n)) >= c.HSVD_MILD_BITS:
-            self.scales = [np.sort(x[x > -np.inf])[::-1][:min(m, n)].copy() for x in (room[:m], room[m:m + n])]
+            sides = room[:m], room[m:m + n]
+            self.scales = [np.sort(x[x > -np.inf])[::-1][:min(m, n)].copy() for x in sides]
         return route
 
     def trusts(self, J, s, Vinv):

@@ -214,7 +214,9 @@ cdef extern from "runtime/kernels.h" nogil:
         hsvd_profile profile(const double *, ptrdiff_t, ptrdiff_t, double *) nogil
         hsvd_form choose_form(const hsvd_thresholds *, ptrdiff_t, ptrdiff_t, ptrdiff_t) nogil
         hsvd_plan plan(const hsvd_profile *, const hsvd_request *) nogil
-        hsvd_route choose_reduction(const hsvd_thresholds *, const double *, ptrdiff_t, ptrdiff_t, double *) nogil
+        hsvd_route choose_reduction(
+            const hsvd_thresholds *, const double *, ptrdiff_t, ptrdiff_t, double *
+        ) nogil
         c_bool trusts(
             const hsvd_matrix *, hsvd_stage, const double *, const double *, const double *, double *
         ) nogil
