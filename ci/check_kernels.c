@@ -44,20 +44,22 @@ static void check_jacobi(const hsvd_kernels *k, int m, int n, bool across) {
     uint8_t outcomes[COUNT];
     int32_t tally[2 * COUNT];
     const hsvd_thresholds thresholds = hsvd_default_thresholds();
-    const hsvd_request request = {.thresholds = &thresholds, .stage = HSVD_GIVEN, .batched = true};
+    const hsvd_request request = {.thresholds = &thresholds, .stage = HSVD_GIVEN};
     hsvd_batch b = {COUNT, m, n, g, j, 0, request, across, u, s, vinv, signs, outcomes, tally};
-    double *scratch = calloc((size_t)k->batch_scratch(&b), sizeof *scratch);
-    for (int first = 0; first < COUNT; first += across ? k->lanes : 1)
-        k->batch_group(&b, first, scratch);
+    double *scratch = calloc((size_t)k->batch_scratch(&b, true), sizeof *scratch);
+    for (int i = 0; i < COUNT; i++)
+        outcomes[i] = HSVD_UNSOLVED;
+    k->batch_try(&b, 0, COUNT / 2, scratch); /* the others take the reduction */
+    k->batch_reduce(&b, 0, COUNT, scratch);
     free(scratch);
     judge_hsvd(across ? "Jacobi across the lanes" : "Jacobi along the rows", m, n);
 }
 
 static void check_bunch_parlett(const hsvd_kernels *k) {
     double factor[2 * MOST * MOST] = {0}, signs[MOST], error = 0;
-    double *scratch = calloc((size_t)k->ldl_scratch(MOST), sizeof *scratch);
-    hsvd_ldl f;
-    k->ldl_start(&f, g, NULL, MOST, factor, signs, scratch);
+    double *scratch = calloc((size_t)k->ldl_scratch(MOST, true), sizeof *scratch);
+    hsvd_ldl f = {.n = MOST, .h = g, .tracked = true, .g = factor, .j = signs};
+    k->ldl_start(&f, scratch);
     while (k->ldl_step(&f) >= 0)
         continue;
     free(scratch);

@@ -6,9 +6,6 @@
 
 #include "dense/tridiagonal.h"
 
-/* Beside entries near 1, a square below this has nothing left to annihilate. */
-#define NEGLIGIBLE_SQUARE 0x1p-500
-
 /* Two or three are the rule. */
 #define MOST_QL_ITERATIONS 30
 
@@ -125,25 +122,6 @@ void KERNEL(tridiagonal_store)(double *out, ptrdiff_t n, double *work) {
                         element(tridiagonal_row(work, n, i < n ? i : i + DIAGONAL), j), 0);
 }
 
-INLINE void reflect_passengers(passengers x, const double *v, ptrdiff_t k) {
-    enum { TOGETHER = 4 };
-    for (ptrdiff_t first = 0; first < x.span; first += TOGETHER) {
-        num sum[TOGETHER] = {0};
-        for (ptrdiff_t i = 0; i < k; i++)
-            unrolled_for (int t = 0; t < TOGETHER; t++)
-                if (first + t < x.span)
-                    sum[t] =
-                        nmadd(nconj(element(v, i)), packed_load(x.data + i * x.stride, first + t), sum[t]);
-        for (ptrdiff_t i = 0; i < k; i++) {
-            const num v_i = nneg(element(v, i));
-            double *row = x.data + i * x.stride;
-            unrolled_for (int t = 0; t < TOGETHER; t++)
-                if (first + t < x.span)
-                    packed_store(row, first + t, nmadd(v_i, sum[t], packed_load(row, first + t)));
-        }
-    }
-}
-
 /* One QL iteration with Wilkinson's shift on d[low .. high] and e[low .. high). False if it had to stop. */
 static bool ql_iteration(double *d, double *e, ptrdiff_t low, ptrdiff_t high, passengers x) {
     const double half_gap = (d[low + 1] - d[low]) / 2;
@@ -166,13 +144,7 @@ static bool ql_iteration(double *d, double *e, ptrdiff_t low, ptrdiff_t high, pa
             bulge = s * e[i - 1];
             e[i - 1] *= c;
         }
-
-        double *upper = x.data + i * x.stride, *lower = upper + x.stride;
-        for (ptrdiff_t j = 0; j < x.span * PARTS * LANES; j += LANES) {
-            vec a = load(upper + j), b = load(lower + j);
-            store(upper + j, madd(splat(c), a, -s * b));
-            store(lower + j, madd(splat(c), b, s * a));
-        }
+        rotate_passengers(x, i, splat(c), splat(s));
     }
     return true;
 }
@@ -194,11 +166,11 @@ static void ql(double *d, double *e, ptrdiff_t n, passengers x) {
 /* Overwrites the diagonal d with the eigenvalues, in no order, and the n - 1 entries e beside it. */
 void KERNEL(tridiagonal_values)(double *d, double *e, ptrdiff_t n) { ql(d, e, n, (passengers){d, 0, 0}); }
 
-/* x := U* x, where U holds the eigenvectors of the A in `work`, whose entries are at most near 1. */
-void KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, passengers x) {
+/* x := U* x, where U holds the eigenvectors of the A in `work`, whose entries are at most near 1. Returns its eigenvalues. */
+double *KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, passengers x) {
     for (ptrdiff_t k = n - 1; k >= 0; k--) {
         KERNEL(tridiagonal_step)(work, n, k);
-        reflect_passengers(x, tridiagonal_row(work, n, k), k);
+        reflect_passengers(x, tridiagonal_row(work, n, k), k, false);
     }
 
     double *d = tridiagonal_row(work, n, n + OLD_V), *e = tridiagonal_row(work, n, n + OLD_W);
@@ -212,4 +184,5 @@ void KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, passengers x) {
         phase = polar_form(nmul(phase, below.phase)).phase;
     }
     ql(d, e, n, x);
+    return d;
 }

@@ -1,9 +1,12 @@
-/* The work area of tridiagonal.c, for a caller that fills it in place. */
+/* What the ordinary eigensolvers share, and their work area, for a caller that fills it in place. */
 #ifndef HSVD_TRIDIAGONAL_H
 #define HSVD_TRIDIAGONAL_H
 
 #include "runtime/kernels.h"
 #include "simd/num.h"
+
+/* Beside entries near 1, a square below this has nothing left to annihilate. */
+#define NEGLIGIBLE_SQUARE 0x1p-500
 
 /* The lower triangle of A, and then five vectors. All are rows of nums. */
 enum { OLD_V, OLD_W, NEW_W, DIAGONAL, BELOW, TRIDIAGONAL_VECTORS };
@@ -18,6 +21,39 @@ typedef struct {
     ptrdiff_t stride, span; /* doubles between rows, and vectors in a row */
 } passengers;
 
-void KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, passengers x);
+INLINE void reflect_strip(passengers x, const double *v, ptrdiff_t k, ptrdiff_t first, int count, bool across) {
+    num sum[4] = {0};
+    for (ptrdiff_t i = 0; i < k; i++)
+        unrolled_for (int t = 0; t < count; t++)
+            sum[t] = nmadd(nconj(entry_of(v, i, across)), packed_load(x.data + i * x.stride, first + t), sum[t]);
+    for (ptrdiff_t i = 0; i < k; i++) {
+        const num v_i = nneg(entry_of(v, i, across));
+        double *row = x.data + i * x.stride;
+        unrolled_for (int t = 0; t < count; t++)
+            packed_store(row, first + t, nmadd(v_i, sum[t], packed_load(row, first + t)));
+    }
+}
+
+/* Applies I - v v* to the first k rows. */
+INLINE void reflect_passengers(passengers x, const double *v, ptrdiff_t k, bool across) {
+    ptrdiff_t first = 0;
+    for (; first + 4 <= x.span; first += 4)
+        reflect_strip(x, v, k, first, 4, across);
+    for (; first < x.span; first++)
+        reflect_strip(x, v, k, first, 1, across);
+}
+
+/* Applies [c -s; s c] to rows i and i + 1. */
+INLINE void rotate_passengers(passengers x, ptrdiff_t i, vec c, vec s) {
+    double *upper = x.data + i * x.stride, *lower = upper + x.stride;
+    _Pragma("GCC unroll 2") for (ptrdiff_t j = 0; j < x.span * PARTS * LANES; j += LANES) {
+        const vec a = load(upper + j), b = load(lower + j);
+        store(upper + j, madd(c, a, -s * b));
+        store(lower + j, madd(c, b, s * a));
+    }
+}
+
+void KERNEL(to_eigenbases)(double *work, ptrdiff_t n, passengers x);
+double *KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, passengers x);
 
 #endif

@@ -6,10 +6,14 @@
 
 #include "driver/plan.h"
 
-/* A slice that is not solved has been planned for a route that the loop lacks, or has failed the verdict. */
-typedef enum { HSVD_SOLVED, HSVD_REROUTED, HSVD_FAILED } hsvd_outcome;
+/* The slices of one task. They fill the lanes again after those that need the reduction have been set aside. */
+#define HSVD_CHUNK 32
 
-/* A stack of m×n problems and the room for their thin HSVDs, all in NumPy's layout. */
+/* What became of a slice. One without an HSVD has all but Vinv, which is NaN. An unsolved one needs the careful
+ * route or Kogbetliantz, which the loop lacks. */
+typedef enum { HSVD_SOLVED, HSVD_WITHOUT_HSVD, HSVD_UNSOLVED } hsvd_outcome;
+
+/* A stack of m×n problems and the room for their HSVDs, all in NumPy's layout. */
 typedef struct {
     ptrdiff_t count, m, n;
     const double *g, *j;

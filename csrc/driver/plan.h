@@ -6,19 +6,13 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* A matrix is graded if its rows or columns differ in scale. That is counted in bands of so many bits: each
- * that holds a value costs Jacobi a pass, or a sweep or two. */
-#define HSVD_BAND_BITS 10
-
 /* The crossovers and caps. `python bench/crossovers.py` measures the first three. "Entries" are those in the
  * rows of W and U* together: min(m, n) (m + n). */
 typedef struct {
     ptrdiff_t across_entries, across_count;
     ptrdiff_t pointwise_entries;
-    ptrdiff_t costly_order;
-    ptrdiff_t very_tall;
-    ptrdiff_t sweeps_qr_bands, passes_qr_bands;
-    ptrdiff_t rows_per_band;
+    ptrdiff_t warm_order, costly_order;
+    ptrdiff_t window_bits, settled_bits;
     ptrdiff_t block_entries, block_aspect;
     ptrdiff_t spare_passes, most_sweeps;
     ptrdiff_t deepest_hole, spare_condition;
@@ -31,15 +25,13 @@ static inline hsvd_thresholds hsvd_default_thresholds(void) {
         .across_count = 4,
         /* Pointwise sweeps beat matrix products up to so many entries. */
         .pointwise_entries = 60000,
-        /* From this order on, the sweeps of a graded matrix cost more than the way through Python. */
+        /* From so many rows on, eigenvectors of the formed matrix save more sweeps than they cost. */
+        .warm_order = 5,
+        /* From this order on, sweeps on graded rows as they are take longer than the reduction. */
         .costly_order = 40,
-        /* From this ratio of the sides on, the QR is most of the work, and grading adds little. */
-        .very_tall = 4,
-        /* From so many bands on, a QR of a factor saves more than it costs: before sweeps, before passes. */
-        .sweeps_qr_bands = 4,
-        .passes_qr_bands = 7,
-        /* After that QR, about six sweeps do for any grading. They beat passes up to so many rows a band. */
-        .rows_per_band = 32,
+        /* A window spans 8 decades, all that an ordinary eigensolver resolves. It settles the upper half. */
+        .window_bits = 26,
+        .settled_bits = 13,
         /* A block of a wide matrix stays in a core's own cache, and is wide enough for compressing to pay. */
         .block_entries = 1 << 16,
         .block_aspect = 16,
@@ -56,7 +48,8 @@ static inline hsvd_thresholds hsvd_default_thresholds(void) {
 }
 
 /* Norms within a factor of 16, given their least and greatest square: scaling them could gain one digit. */
-static inline bool hsvd_balanced(double least, double greatest) { return greatest <= 256 * least; }
+#define HSVD_BALANCE 256
+static inline bool hsvd_balanced(double least, double greatest) { return greatest <= HSVD_BALANCE * least; }
 
 /* What a look at an m×n matrix shows. Norms are squared, and are those of the matrix times 2^exponent. */
 typedef struct {
@@ -64,10 +57,9 @@ typedef struct {
     int exponent;
     double least_row, greatest_row;
     double least_column, greatest_column;
-    bool graded_rows;           /* the rows are not balanced even when the columns have norm 1 */
-    ptrdiff_t leading_columns;  /* those within 14 decades of the longest */
+    bool graded_rows; /* fewer than min(m, n) rows are balanced with the longest, when the columns have norm 1 */
+    ptrdiff_t leading_columns;  /* those within 5 decades of the longest */
     ptrdiff_t resolved_columns; /* those that are long enough for Jacobi's squares */
-    ptrdiff_t bands;            /* that hold a column */
 } hsvd_profile;
 
 /* What is known of a matrix, beyond its profile. */
@@ -83,20 +75,20 @@ typedef struct {
     hsvd_stage stage;
     bool two_sided; /* the method is Kogbetliantz, which must be given a nonsingular matrix */
     bool complete;  /* the bases must be completed to squares */
-    bool batched;   /* the matrix is in the compiled loop over a stack, which it costs time to leave */
 } hsvd_request;
 
 /* The last two are reductions. The plan names the first for both, and texture.c then chooses. */
 typedef enum { HSVD_DIRECT, HSVD_QR_FIRST, HSVD_JLQ, HSVD_ELIMINATION } hsvd_route;
 
-/* The forms of implicit Jacobi. The first two are those of batch.c. */
-typedef enum { HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS, HSVD_LARGE_SWEEPS } hsvd_form;
+/* The forms of implicit Jacobi. The first two are those of group.c. */
+typedef enum { HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS } hsvd_form;
 
 typedef struct {
     hsvd_route route;
     hsvd_form form;
+    bool sort;             /* the QR takes the longest columns first */
     bool warm;             /* the sweeps start from the eigenvectors of the formed G J G* */
-    double decades;        /* between the longest column and the shortest */
+    double least_guess;    /* if an eigenvalue of that is below this times the greatest, the route is given up */
     ptrdiff_t most_passes; /* of the form on products */
     ptrdiff_t block_width; /* of the blocks in which a matrix is compressed, if it has more than two */
 } hsvd_plan;

@@ -50,8 +50,10 @@ static bool fit_scales(const double *g, ptrdiff_t m, ptrdiff_t n, double *rows, 
     return true;
 }
 
-/* For a finite g in NumPy's layout. `scales` holds m + 2 n doubles and two vectors. If the answer is the
- * J-LQ, it is left with the exponents of r, and then those of c. */
+ptrdiff_t KERNEL(scales_room)(ptrdiff_t m, ptrdiff_t n) { return m + 2 * whole_vectors(n); }
+
+/* For a finite g in NumPy's layout. If the answer is the J-LQ, `scales` is left with the exponents of r, and
+ * then those of c. */
 hsvd_route KERNEL(choose_reduction)(const hsvd_thresholds *t, const double *g, ptrdiff_t m, ptrdiff_t n,
                                     double *scales) {
     double *rows = scales, *columns = scales + m;

@@ -44,7 +44,8 @@ bool KERNEL(trusts)(const hsvd_matrix *a, hsvd_stage stage, const double *column
                     const double *vinv, double *scratch) {
     const ptrdiff_t n = a->n;
     for (ptrdiff_t i = 0; i < smaller(a->m, n); i++) {
-        const double *v = vinv + i * n * PARTS, value = ldexp(s[i], a->exponent);
+        /* A factor's values need not share one range, and nothing but their own rows is asked about. */
+        const double *v = vinv + i * n * PARTS, value = stage == HSVD_GIVEN ? ldexp(s[i], a->exponent) : s[i] > 0;
         vec squares = splat(0);
         for (ptrdiff_t j = 0; j < n; j += LANES)
             squares = add_abs2(squares, numpy_load(v + j * PARTS, n - j));
@@ -60,5 +61,48 @@ bool KERNEL(trusts)(const hsvd_matrix *a, hsvd_stage stage, const double *column
         if (verdict == HSVD_ASK_THE_ENTRIES ? !KERNEL(entries_allow)(a, w, scratch) : verdict != HSVD_TRUSTED)
             return false;
     }
+    return true;
+}
+
+/* Between the least and the greatest of the exponents that are finite. */
+static double spread(const double *exponents, ptrdiff_t count) {
+    double least = INFINITY, greatest = -INFINITY;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        least = exponents[i] > -INFINITY ? lesser(exponents[i], least) : least;
+        greatest = greater(exponents[i], greatest);
+    }
+    return greatest - least;
+}
+
+/* Leaves the k greatest at the front, in falling order. */
+static void sort_greatest(double *x, ptrdiff_t count, ptrdiff_t k) {
+    for (ptrdiff_t i = 1; i < count; i++) {
+        const double value = x[i];
+        ptrdiff_t place = smaller(i, k);
+        for (; place > 0 && x[place - 1] < value; place--)
+            x[place] = x[place - 1];
+        x[place] = value;
+    }
+}
+
+/* The verdict on the J-LQ's m×rank factor of an m×n matrix times 2^shift. It uses up the `scales` that
+ * choose_reduction has left. */
+bool KERNEL(trusts_pivots)(double *scales, ptrdiff_t m, ptrdiff_t n, const double *l, ptrdiff_t rank, int shift) {
+    double *rows = scales, *columns = scales + m, *pivots = columns + whole_vectors(n);
+    if (lesser(spread(rows, m), spread(columns, n)) < HSVD_MILD_BITS)
+        return true;
+    for (ptrdiff_t j = 0; j < rank; j += LANES) {
+        vec largest = splat(0x1p-1074);
+        for (ptrdiff_t i = 0; i < m; i++)
+            largest = vmax(largest_part(numpy_load(l + (i * rank + j) * PARTS, rank - j)), largest);
+        store(pivots + j, exponent(largest) - shift);
+    }
+    const ptrdiff_t k = smaller(m, n);
+    sort_greatest(rows, m, k);
+    sort_greatest(columns, n, k);
+    sort_greatest(pivots, rank, rank);
+    for (ptrdiff_t i = 0; i < k; i++)
+        if ((i < rank ? pivots[i] : -INFINITY) < rows[i] + columns[i] - HSVD_PIVOT_BITS)
+            return false;
     return true;
 }

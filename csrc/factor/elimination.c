@@ -16,7 +16,7 @@ INLINE ptrdiff_t spare_doubles(ptrdiff_t m, ptrdiff_t n) {
 }
 
 ptrdiff_t KERNEL(elimination_scratch)(ptrdiff_t m, ptrdiff_t n) {
-    return (m + 2) * row_doubles(n, TRACKED) + spare_doubles(m, n) + 4 * m + 3 * n;
+    return (m + 2) * row_doubles(n, TRACKED) + spare_doubles(m, n) + 4 * m + (3 + PARTS) * n;
 }
 
 /* The scratch must be zero. */
@@ -29,6 +29,7 @@ void KERNEL(elimination_start)(hsvd_elimination *e, double *scratch) {
     e->spare = carve(&scratch, spare_doubles(m, n));
     e->noisy_rows = carve(&scratch, m);
     e->noisy_columns = carve(&scratch, n);
+    e->d = carve(&scratch, n * PARTS);
     e->largest = carve(&scratch, m);
     e->heaviest = carve(&scratch, m);
     e->row_order = (int64_t *)carve(&scratch, m);
@@ -144,6 +145,13 @@ static double finish(hsvd_elimination *e) {
     const hsvd_trapezoid x = {e->x, e->row_order, e->m, e->rank, smaller(e->m, e->n), 1};
     const hsvd_trapezoid y = {e->y, e->column_order, e->n, e->rank, 1, e->n};
     e->condition = greater(KERNEL(condition)(&x, e->rows), KERNEL(condition)(&y, e->rows));
+    for (ptrdiff_t step = 0; step < e->rank; step++) {
+        const num d = nsplat(e->d + step * PARTS, 1);
+        for (ptrdiff_t i = 0; i < (e->pivots_in_x ? e->m : e->n); i++) {
+            double *number = e->pivots_in_x ? x_row(e, i) + step * PARTS : y_row(e, step) + i * PARTS;
+            nstore_lane(number, 1, nmul(d, nsplat(number, 1)), 0);
+        }
+    }
     return -1;
 }
 

@@ -18,7 +18,8 @@ typedef struct {
     double tolerance; /* the relative uncertainty of an entry of g */
     hsvd_team team;
 
-    double *x, *d, *y; /* zeroed, in NumPy's layout, with room for min(m, n) pivots */
+    bool pivots_in_x; /* D is multiplied into X, and otherwise into Y */
+    double *x, *y; /* zeroed, in NumPy's layout, with room for min(m, n) pivots */
 
     ptrdiff_t rank;
     int exponent;     /* 2^exponent G = X D Y */
@@ -32,7 +33,7 @@ typedef struct {
     int64_t *column_at;         /* by place */
     double *largest, *heaviest; /* by row of G: its largest size and mass */
     double *pivot_rows;         /* the latest, as it is and over its pivot */
-    double *spare;
+    double *d, *spare;
 
     ptrdiff_t sift_step;                /* how far a search for noise has come, or 0 outside one */
     ptrdiff_t sifted_rank;              /* 1 + the rank at the last search */

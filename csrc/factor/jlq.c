@@ -16,7 +16,14 @@ INLINE ptrdiff_t pivot_row_length(ptrdiff_t n) { return ((n + 7) / 8 | 1) * 8; }
 hsvd_jlq_room KERNEL(jlq_room)(ptrdiff_t m, ptrdiff_t n) {
     const ptrdiff_t most = smaller(m, n), ld = pivot_row_length(n);
     return (hsvd_jlq_room){(most + 1) * PARTS * ld + most * STEP_DOUBLES + n / 2 + 1,
-                           whole_vectors(m) * ((n + 2 * HSVD_PANEL + 2) * PARTS + 6) + (3 + PARTS) * ld};
+                           whole_vectors(m) * ((n + 2 * HSVD_PANEL + 2) * PARTS + 6) + (3 + PARTS) * ld + most * m * PARTS};
+}
+
+/* The exponent that takes the norms of an m×n matrix up to their limit, and small entries clear of underflow. */
+int KERNEL(jlq_exponent)(const double *g, ptrdiff_t m, ptrdiff_t n) {
+    const double largest = greater(KERNEL(largest_double)(g, m * n * PARTS), 0x1p-1074);
+    const double of_length = ceil(exponent(splat((double)(2 * larger(m, n) - 1)))[0] / 2);
+    return (int)lesser(ROW_EXPONENT - 1 - exponent(splat(largest))[0] - of_length, 2000);
 }
 
 /* Both areas of scratch must be zero. */
@@ -38,7 +45,8 @@ void KERNEL(jlq_start)(hsvd_jlq *q, const double *j, double *kept, double *worki
     q->sign = carve(&working, ld);
     q->sizes[0] = carve(&working, ld);
     q->sizes[1] = carve(&working, ld);
-    q->unit_row = working;
+    q->unit_row = carve(&working, PARTS * ld);
+    q->lower = working;
 
     for (ptrdiff_t i = 0; i < n; i++) {
         q->sign[i] = j[i];
@@ -142,7 +150,7 @@ static void search(hsvd_jlq *q, ptrdiff_t place) {
  * caller must then see that `searches` is at most m, as it is unless the search is at fault. */
 double KERNEL(jlq_step)(hsvd_jlq *q) {
     if (q->loaded < q->height) {
-        KERNEL(jlq_load)(q, q->g, q->loaded);
+        KERNEL(jlq_load)(q, q->loaded);
         q->loaded += LANES;
         return 16.0 * LANES * (double)q->n * PARTS;
     }
@@ -155,4 +163,23 @@ double KERNEL(jlq_step)(hsvd_jlq *q) {
     }
     search(q, place);
     return 2 * work_of_pass(q) + 4000;
+}
+
+/* In the end: the m×rank L in NumPy's layout, and the row of the input for each of its rows. It is block lower
+ * trapezoidal. */
+void KERNEL(jlq_lower)(const hsvd_jlq *q, double *l, int64_t *rows) {
+    enum { COLUMNS_TOGETHER = 16 };
+    for (ptrdiff_t i = 0; i < q->m; i++)
+        rows[i] = q->row_at[i];
+    for (ptrdiff_t first = 0; first < q->rank; first += COLUMNS_TOGETHER)
+        for (ptrdiff_t i = 0; i < q->m; i++)
+            for (ptrdiff_t k = first; k < smaller(first + COLUMNS_TOGETHER, q->rank); k++)
+                for (int part = 0; part < PARTS; part++)
+                    l[(i * q->rank + k) * PARTS + part] = q->lower[(k * q->m + rows[i]) * PARTS + part];
+}
+
+/* In the end: the signs of the n rows of the completed T. */
+void KERNEL(jlq_signs)(const hsvd_jlq *q, double *signs) {
+    for (ptrdiff_t k = 0; k < q->n; k++)
+        signs[k] = k < q->rank ? q->steps[k].sign : k - q->rank < q->positive - q->low ? 1 : -1;
 }

@@ -19,12 +19,15 @@
 /* Steps that are undone together. */
 #define HSVD_UNDO_GROUP 8
 
+/* Strips that undo them together, while their pivot rows are in the nearest cache. */
+#define HSVD_UNDO_STRIPS 4
+
 typedef struct {
-    ptrdiff_t column;                        /* p */
     ptrdiff_t low, high;                     /* the columns that outlive the step are live[low .. high) */
     double sign;                             /* of the dominant part */
     double sech;                             /* of the hyperbolic rotation */
     double inverse;                          /* the pivot row times this has a dominant part of length 1 */
+    double stretch, phase[2]; /* of a boost of this column of L and the next, or 0: see jlq_pairs.c */
     double overlap[2 * HSVD_UNDO_GROUP * 2]; /* with the later pivot rows of its group, by sign */
 } hsvd_jlq_step;
 
@@ -45,11 +48,12 @@ typedef struct {
     ptrdiff_t kept, working;
 } hsvd_jlq_room;
 
-/* The caller sets the first group of members and the pointers of the last, and leaves the others zero. Arrays
+/* The caller sets the first group of members, and leaves the others zero. Arrays
  * "by place" have one entry for each of the `height` places, whose rows change as rows leave. */
 typedef struct {
     ptrdiff_t m, n;
-    const double *g;  /* in NumPy's layout, with row norms below 2^990 */
+    const double *g;  /* in NumPy's layout */
+    int exponent;     /* what is factored is 2^exponent G, whose row norms must be below 2^990 */
     double tolerance; /* the relative uncertainty of an entry */
     hsvd_team team;
 
@@ -65,7 +69,7 @@ typedef struct {
     double *j_squares;  /* by place: y J y*, downdated */
     double *input_norm; /* by place */
     double *subtracted; /* by place: a bound on all that steps have subtracted from what remains of the row */
-    int64_t *row_at;    /* by place: the row of the input */
+    int64_t *row_at;    /* by place: the row of the input; the pivots' rows come first */
 
     double *sign;     /* by column: J, and 0 once eliminated */
     double *sizes[2]; /* by column, in each measure */
@@ -83,12 +87,17 @@ typedef struct {
     bool isotropic; /* a nonzero row was J-orthogonal to itself and to all others, at its own scale */
     hsvd_jlq_candidate candidate;
     hsvd_jlq_step *steps;
-
-    int64_t *pivot_of; /* by step: the row of the input */
-    double *lower;     /* zeroed, in NumPy's layout: row k is column k of L, by the rows of the input */
-    ptrdiff_t boosts;  /* of two columns of L, which the rows of T have yet to follow: see jlq_pairs.c */
-    int64_t *boosted;  /* by boost: the first of its columns */
-    double *stretches, *phases;
+    double *lower; /* in NumPy's layout: row k is column k of L, by the rows of the input */
 } hsvd_jlq;
+
+/* T can be completed to a square, whose further rows have the + signs first. This is a product with that.
+ * Row i of `out` is row source[i] of Z times T's leading rows, or if Z has no such row, row source[i] of T. */
+typedef struct {
+    const double *z;
+    ptrdiff_t z_rows, z_columns, z_step; /* the step between rows, in numbers */
+    const int64_t *source;
+    double *out;
+    ptrdiff_t rows;
+} hsvd_jlq_product;
 
 #endif

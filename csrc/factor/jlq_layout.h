@@ -40,18 +40,6 @@ INLINE num j_product(const hsvd_jlq *q, ptrdiff_t place) {
     return nsub(at_place(q->products, i + PLUS, place), at_place(q->products, i + MINUS, place));
 }
 
-/* The rows first, first + 1, ... of a matrix in NumPy's layout as a strip, in the order of `columns`. */
-INLINE void pack_strip(const double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns,
-                       ptrdiff_t first, double *strip) {
-    for (ptrdiff_t j = 0; j < n; j++) {
-        num z = zero();
-        unrolled_for (int lane = 0; lane < LANES; lane++)
-            if (first + lane < rows)
-                nload_lane(&z, lane, matrix + ((first + lane) * n + columns[j]) * PARTS, 1);
-        packed_store(strip, j, z);
-    }
-}
-
 /* The uncertainty of entries in the rows' own scale: tolerance × input norm × column size / largest size.
  * It is a mantissa and an exponent, because its factors can lie 600 decades apart. */
 typedef struct {
@@ -71,7 +59,7 @@ INLINE vec entry_noise(uncertainty u, vec column_size) {
 }
 
 /* jlq_strips.c */
-void KERNEL(jlq_load)(hsvd_jlq *, const double *g, ptrdiff_t first);
+void KERNEL(jlq_load)(hsvd_jlq *, ptrdiff_t first);
 void KERNEL(jlq_refresh)(const hsvd_jlq *, ptrdiff_t first);
 void KERNEL(jlq_products)(const hsvd_jlq *, ptrdiff_t first);
 

@@ -81,9 +81,8 @@ static void boost(hsvd_jlq *q, ptrdiff_t step, ptrdiff_t long_row, ptrdiff_t sho
         nstore_lane(lower_at(q, row, step), 1, nadd(sum, difference), 0);
         nstore_lane(lower_at(q, row, step + 1), 1, nmul(nconj(phase), nsub(sum, difference)), 0);
     }
-    q->boosted[q->boosts] = step;
-    q->stretches[q->boosts] = stretch[0];
-    nstore_lane(q->phases + q->boosts++ * PARTS, 1, phase, 0);
+    q->steps[step].stretch = stretch[0];
+    nstore_lane(q->steps[step].phase, 1, phase, 0);
 }
 
 /* After the pair's steps: gives its rows of L back to the rows of the input. */

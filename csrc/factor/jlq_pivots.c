@@ -126,7 +126,10 @@ static void remove_candidate(hsvd_jlq *q) {
                          at_place(multipliers_of(q, from, side), k, from));
     q->unit[to] = q->unit[from];
     q->input_norm[to] = q->input_norm[from];
+    const int64_t row = q->row_at[to];
     q->row_at[to] = q->row_at[from];
+    q->row_at[from] = q->row_at[q->rank];
+    q->row_at[q->rank] = row;
     q->squares[to] = q->squares[from];
     q->j_squares[to] = q->j_squares[from];
     q->subtracted[to] = q->subtracted[from];
@@ -208,10 +211,11 @@ void KERNEL(jlq_eliminate)(hsvd_jlq *q) {
     }
     column[q->row_at[c->row] * PARTS] = sqrt(c->own) * q->unit[c->row];
 
-    q->steps[q->rank] = (hsvd_jlq_step){p, q->low, q->high, sign, sech, 1 / ROW_SIZE / length, {0}};
-    q->pivot_of[q->rank++] = q->row_at[c->row];
+    q->steps[q->rank] = (hsvd_jlq_step){
+        .low = q->low, .high = q->high, .sign = sign, .sech = sech, .inverse = 1 / ROW_SIZE / length};
     q->stale |= ++q->pending == HSVD_PANEL;
     remove_candidate(q);
+    q->rank++;
 }
 
 static bool candidate_is_nearly_noise(const hsvd_jlq *q) {

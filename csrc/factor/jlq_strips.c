@@ -1,5 +1,6 @@
 /* The J-LQ's work on one strip of LANES rows: all of its cubic cost. Strips are independent. */
 #include "factor/jlq_layout.h"
+#include "simd/scaling.h"
 
 /* Sums run over this many columns at a time, which keeps their rounding errors from growing with n. */
 #define SUM_BLOCK 256
@@ -102,9 +103,16 @@ static void grow_column_sizes(hsvd_jlq *q, ptrdiff_t first, int measure) {
     }
 }
 
-/* Takes in one strip of g, whose row norms are below ROW_SIZE. Strips share the sizes, so this is serial. */
-void KERNEL(jlq_load)(hsvd_jlq *q, const double *g, ptrdiff_t first) {
-    pack_strip(g, q->m, q->n, q->live, first, strip_of(q, first));
+/* Takes in one strip of the input. Strips share the sizes, so this is serial. */
+void KERNEL(jlq_load)(hsvd_jlq *q, ptrdiff_t first) {
+    const scaling by = scaling_by(splat(q->exponent));
+    for (ptrdiff_t j = 0; j < q->n; j++) {
+        num z = zero();
+        unrolled_for (int lane = 0; lane < LANES; lane++)
+            if (first + lane < q->m)
+                nload_lane(&z, lane, q->g + ((first + lane) * q->n + q->live[j]) * PARTS, 1);
+        packed_store(strip_of(q, first), j, scaled(z, by));
+    }
     grow_column_sizes(q, first, HSVD_AS_GIVEN);
     store(q->unit + first, splat(ROW_SIZE));
     store(q->input_norm + first, splat(0));

@@ -1,4 +1,4 @@
-/* Multiplying by the J-LQ's T: its steps in reverse, on one strip of rows.
+/* Multiplying by the J-LQ's T: its steps in reverse, on strips of LANES rows.
  *
  * A step needs a row's products with its pivot row, and then adds multiples of that. A group of steps shares
  * one pass for the products and one for the sums, over the columns that outlive them all. */
@@ -57,12 +57,45 @@ void KERNEL(jlq_finish)(const hsvd_jlq *q) {
                                 overlap(q, outliving(q, top, side), top - u, top - t), 0);
 }
 
-static void unpack_strip(double *matrix, ptrdiff_t rows, ptrdiff_t n, const int32_t *columns, ptrdiff_t first,
-                         const double *strip) {
-    for (int lane = 0; lane < smaller(LANES, rows - first); lane++)
-        for (ptrdiff_t j = 0; j < n; j++)
-            nstore_lane(matrix + ((first + lane) * n + columns[j]) * PARTS, 1,
-                        nsplat(strip + j * PARTS * LANES + lane, LANES), 0);
+/* Where the coefficient of row k of the completed T starts out. */
+INLINE ptrdiff_t place_of(const hsvd_jlq *q, ptrdiff_t k) { return k < q->rank ? pivot_of(q, k) : q->low + k - q->rank; }
+
+static void pack_strip(const hsvd_jlq *q, const hsvd_jlq_product *p, ptrdiff_t first, double *strip) {
+    const double *z[LANES];
+    vec source = splat(0);
+    for (int lane = 0; lane < LANES; lane++) {
+        const int64_t row = p->source[smaller(first + lane, p->rows - 1)];
+        source[lane] = (double)row;
+        z[lane] = p->z + (row < p->z_rows ? row : 0) * p->z_step * PARTS;
+    }
+    const mask in_z = less(source, splat((double)p->z_rows));
+    for (ptrdiff_t k = 0; k < q->n; k++) {
+        num entry = zero();
+        if (k < p->z_columns)
+            unrolled_for (int lane = 0; lane < LANES; lane++)
+                nload_lane(&entry, lane, z[lane] + k * PARTS, 1);
+        packed_store(strip, place_of(q, k), nchoose(in_z, entry, real(only(equal(source, splat((double)k)), splat(1)))));
+    }
+}
+
+static void unpack_strip(const hsvd_jlq *q, const hsvd_jlq_product *p, ptrdiff_t first, const double *strip) {
+    for (int lane = 0; lane < smaller(LANES, p->rows - first); lane++)
+        for (ptrdiff_t j = 0; j < q->n; j++)
+            for (int part = 0; part < PARTS; part++)
+                p->out[((first + lane) * q->n + q->live[j]) * PARTS + part] = strip[(j * PARTS + part) * LANES + lane];
+}
+
+static void undo_boosts(const hsvd_jlq *q, double *strip) {
+    for (ptrdiff_t k = 0; k < q->rank; k++) {
+        const double stretch = q->steps[k].stretch;
+        if (stretch == 0)
+            continue;
+        const num phase = nsplat(q->steps[k].phase, 1), x = packed_load(strip, pivot_of(q, k));
+        const num y = nmul(phase, packed_load(strip, pivot_of(q, k + 1)));
+        const num sum = nscale(splat(stretch / 2), nadd(x, y)), difference = nscale(splat(0.5 / stretch), nsub(x, y));
+        packed_store(strip, pivot_of(q, k), nadd(sum, difference));
+        packed_store(strip, pivot_of(q, k + 1), nmul(nconj(phase), nsub(sum, difference)));
+    }
 }
 
 /* Undoes the steps top, top - 1, ..., top - count + 1. */
@@ -124,11 +157,17 @@ INLINE void undo_group(const hsvd_jlq *q, ptrdiff_t top, int count, double *stri
     }
 }
 
-/* After jlq_finish: undoes all steps on LANES rows of z from `first` on. z has n columns in NumPy's layout,
- * and `strip` is scratch. */
-void KERNEL(jlq_undo)(const hsvd_jlq *q, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip) {
-    pack_strip(z, rows, q->n, q->live, first, strip);
+/* After jlq_finish: the rows of a product from `first` on, as many as HSVD_UNDO_STRIPS hold. `strips` is scratch
+ * for them. */
+void KERNEL(jlq_undo)(const hsvd_jlq *q, const hsvd_jlq_product *p, ptrdiff_t first, double *strips) {
+    const ptrdiff_t rows = smaller(HSVD_UNDO_STRIPS * LANES, p->rows - first), step = q->n * PARTS;
+    for (ptrdiff_t i = 0; i < rows; i += LANES) {
+        pack_strip(q, p, first + i, strips + i * step);
+        undo_boosts(q, strips + i * step);
+    }
     for (ptrdiff_t top = q->rank - 1; top >= 0; top -= GROUP)
-        undo_group(q, top, (int)smaller(GROUP, top + 1), strip);
-    unpack_strip(z, rows, q->n, q->live, first, strip);
+        for (ptrdiff_t i = 0; i < rows; i += LANES)
+            undo_group(q, top, (int)smaller(GROUP, top + 1), strips + i * step);
+    for (ptrdiff_t i = 0; i < rows; i += LANES)
+        unpack_strip(q, p, first + i, strips + i * step);
 }

@@ -6,6 +6,9 @@
  * correction takes the coupling to about its square. */
 #define WEAK_ANGLE 0x1p-15
 
+/* Rounding the rows alone couples them so much, relative to their lengths. */
+#define ROUNDING_COSINE (DBL_EPSILON / 2)
+
 /* For each row i: `worst` is its largest |a_ij| / (|w_i| |w_j|); `drift` bounds the second-order change of
  * a_ii that its couplings would bring; and `reach` is the greatest `rank` of a row that is coupled to it
  * above the tolerance and strongly, or its own. */
@@ -35,20 +38,26 @@ void KERNEL(find_couplings)(const double *a, ptrdiff_t n, const double *diagonal
 }
 
 /* Overwrites A with the skew-Hermitian E for which exp(E) W has its weak couplings removed to first order:
- * e_ij = a_ij / (a_ii - a_jj). Returns the largest sum of |e_ij| in a row, a bound on E's norm. */
-double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal) {
-    double norm = 0;
+ * e_ij = a_ij / (a_ii - a_jj). Couplings at the level of rounding are left, which makes E banded for graded rows.
+ * Returns the largest sum of |e_ij| in a row, a bound on E's norm. `remainder` becomes a bound on the terms of
+ * second order, relative to the rows' lengths. */
+double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal, const double *norm, const double *inverse_norm, double *remainder) {
+    double bound = *remainder = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
         double *row = a + i * n * PARTS;
-        vec sum = splat(0);
+        vec sum = splat(0), squares = splat(0);
         for (ptrdiff_t first = 0; first < n; first += LANES) {
             num entry = numpy_load(row + first * PARTS, n - first);
-            vec gap = diagonal[i] - load(diagonal + first);
-            entry = nchoose(less(largest_part(entry), 2 * WEAK_ANGLE * vabs(gap)), ndiv(entry, gap), zero());
-            sum += sum_of_parts(entry);
+            const vec size = largest_part(entry), gap = diagonal[i] - load(diagonal + first);
+            const mask weak = less(norm[i] * load(norm + first) * ROUNDING_COSINE, size) & less(size, 2 * WEAK_ANGLE * vabs(gap));
+            entry = any(weak) ? nchoose(weak, ndiv(entry, gap), zero()) : zero();
             numpy_store(row + first * PARTS, n - first, entry);
+            const vec relative = sum_of_parts(entry) * madd(load(norm + first), splat(inverse_norm[i]), norm[i] * load(inverse_norm + first));
+            sum += sum_of_parts(entry);
+            squares = madd(relative, relative, squares);
         }
-        norm = fmax(norm, sum_lanes(sum));
+        bound = greater(sum_lanes(sum), bound);
+        *remainder = greater(4 * sum_lanes(squares), *remainder);
     }
-    return norm;
+    return bound;
 }

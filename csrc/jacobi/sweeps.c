@@ -28,7 +28,7 @@ ptrdiff_t KERNEL(sweep_round)(double *w, double *uh, const double *j, ptrdiff_t 
         copy_rows(&z, uh, extra, z.width, false);
         measure(&z, false);
     }
-    const double rotations = round < rounds_of(rows) ? run_round(&z, round, false)[0] : 0;
+    const double rotations = run_round(&z, pairing_of(rows, round, true), false)[0];
     if (round == rows - 1) {
         copy_rows(&z, w, n, 0, true);
         copy_rows(&z, uh, extra, z.width, true);

@@ -9,6 +9,9 @@
 #include "jacobi/tolerances.h"
 #include "simd/num.h"
 
+/* Such an angle is its own sine and tangent. */
+#define TINY_ANGLE 0x1p-27
+
 /* Row i is w_i in its first `width` vectors, and then row i of U*. */
 typedef struct {
     ptrdiff_t rows, width, length;
@@ -63,18 +66,21 @@ INLINE void measure(const sweeper *z, bool across) {
     }
 }
 
-INLINE ptrdiff_t rounds_of(ptrdiff_t rows) { return rows < 2 ? 0 : rows - 1 + rows % 2; }
+/* The pairs are visited row by row, which takes graded rows in the order of Gram-Schmidt. Those with one sum
+ * p + q are disjoint, and are a round. The sums below `rows` are the head of a sweep, and the others are its
+ * tail, which shares its rounds with the head of the next. */
+typedef struct {
+    ptrdiff_t sum, heads, tails;
+} pairing;
 
-/* Pair k of a round-robin tournament. With an even count of rows, the last stays put and meets the idle one.
- */
-INLINE void pair_of(ptrdiff_t rows, ptrdiff_t round, ptrdiff_t k, ptrdiff_t *p, ptrdiff_t *q) {
-    const ptrdiff_t ring = rounds_of(rows), reach = k + 1;
-    *p = round + reach >= ring ? round + reach - ring : round + reach;
-    *q = round < reach ? round - reach + ring : round - reach;
-    if (2 * reach > ring) {
-        *p = round;
-        *q = ring;
-    }
+INLINE pairing pairing_of(ptrdiff_t rows, ptrdiff_t round, bool with_tail) {
+    return (pairing){round, (round + 1) / 2, with_tail ? (rows - 1 - round) / 2 : 0};
+}
+
+INLINE void pair_of(ptrdiff_t rows, pairing round, ptrdiff_t k, ptrdiff_t *p, ptrdiff_t *q) {
+    const bool head = k < round.heads;
+    *p = head ? k : round.sum + 1 + k - round.heads;
+    *q = round.sum + (head ? 0 : rows) - *p;
 }
 
 /* The rotation [c s; -conj(s) c] that diagonalises [gap a; conj(a) 0], and the rise of the first diagonal
@@ -85,6 +91,10 @@ typedef struct {
 } plane;
 
 INLINE plane plane_rotation(num a, vec gap, mask wanted) {
+    if (!any(wanted & ~less(largest_part(a), TINY_ANGLE * vabs(gap)))) {
+        const num sin = nchoose(wanted, ndiv(a, gap), zero());
+        return (plane){-0.5 * abs2(sin), real_dot(sin, a), sin};
+    }
     vec unit = binade(vmax(vabs(gap), largest_part(a))), inverse = inverse_of_binade(unit);
     a = nchoose(wanted, nscale(inverse, a), zero());
     vec half = choose(wanted, 0.5 * inverse * gap, splat(1));
@@ -98,10 +108,10 @@ INLINE plane plane_rotation(num a, vec gap, mask wanted) {
 
 /* One round of disjoint pairs, in three stages so that their latencies overlap. Returns each matrix's count
  * of rotations. */
-INLINE vec run_round(const sweeper *z, ptrdiff_t round, bool across) {
+INLINE vec run_round(const sweeper *z, pairing round, bool across) {
     enum { RE, IM, GAP, LIMIT, COS, RISE, TURNED };
     double *const *pair = z->pair;
-    const ptrdiff_t pairs = z->rows / 2, span = z->span;
+    const ptrdiff_t pairs = round.heads + round.tails, span = z->span;
     ptrdiff_t p, q;
     for (ptrdiff_t k = 0; k < pairs; k++) {
         pair_of(z->rows, round, k, &p, &q);
@@ -147,6 +157,16 @@ INLINE vec run_round(const sweeper *z, ptrdiff_t round, bool across) {
         set_cell(z->diagonal, q, cell(z->diagonal, q, across) - rise, across);
     }
     return rotations;
+}
+
+/* A sweeper for the rows from `first` up to `last` alone. */
+INLINE sweeper some_rows(sweeper z, ptrdiff_t first, ptrdiff_t last, bool across) {
+    z.w = row_of(&z, first);
+    z.rows = last - first;
+    z.diagonal += first * cell_width(across);
+    z.norm += first * cell_width(across);
+    z.noise += first * cell_width(across);
+    return z;
 }
 
 /* Doubles that place_sweeper needs. Here `rows` rows have `n` entries of W and `extra` of U*. */

@@ -6,6 +6,7 @@
 
 /* dense/scan.c */
 double KERNEL(largest_double)(const double *, ptrdiff_t count);
+void KERNEL(extents)(const double *a, ptrdiff_t m, ptrdiff_t n, const double *floors, int64_t *first, int64_t *last);
 
 /* dense/adjoint.c */
 void KERNEL(adjoint)(const double *a, ptrdiff_t m, ptrdiff_t n, double *out);
@@ -26,11 +27,14 @@ void KERNEL(tridiagonal_vectors)(const double *d, const double *e, ptrdiff_t n, 
 
 /* factor/jlq.c */
 hsvd_jlq_room KERNEL(jlq_room)(ptrdiff_t m, ptrdiff_t n);
+int KERNEL(jlq_exponent)(const double *g, ptrdiff_t m, ptrdiff_t n);
 void KERNEL(jlq_start)(hsvd_jlq *, const double *j, double *kept, double *working);
 double KERNEL(jlq_step)(hsvd_jlq *);
+void KERNEL(jlq_lower)(const hsvd_jlq *, double *l, int64_t *rows);
+void KERNEL(jlq_signs)(const hsvd_jlq *, double *signs);
 
 /* factor/jlq_undo.c */
-void KERNEL(jlq_undo)(const hsvd_jlq *, double *z, ptrdiff_t rows, ptrdiff_t first, double *strip);
+void KERNEL(jlq_undo)(const hsvd_jlq *, const hsvd_jlq_product *, ptrdiff_t first, double *strips);
 
 /* factor/elimination.c */
 ptrdiff_t KERNEL(elimination_scratch)(ptrdiff_t m, ptrdiff_t n);
@@ -51,7 +55,7 @@ ptrdiff_t KERNEL(sweep_round)(double *w, double *uh, const double *j, ptrdiff_t 
 void KERNEL(find_couplings)(const double *a, ptrdiff_t n, const double *diagonal, const double *inverse_norm,
                             double tolerance, const double *rank, double *worst, double *drift,
                             double *reach);
-double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal);
+double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal, const double *norm, const double *inverse_norm, double *remainder);
 
 /* kogbetliantz/batch2x2.c */
 void KERNEL(batch_2x2)(const hsvd_batch2 *, ptrdiff_t first, ptrdiff_t last);
@@ -85,14 +89,15 @@ void KERNEL(accumulate)(const hsvd_stop *walk, ptrdiff_t padded, const double *f
                         double *strip);
 
 /* driver/profile.c */
-ptrdiff_t KERNEL(profile_scratch)(ptrdiff_t n);
-hsvd_profile KERNEL(profile)(const double *g, ptrdiff_t m, ptrdiff_t n, double *columns);
+ptrdiff_t KERNEL(profile_scratch)(ptrdiff_t m, ptrdiff_t n);
+hsvd_profile KERNEL(profile)(const double *g, ptrdiff_t m, ptrdiff_t n, ptrdiff_t step, double *columns);
 
 /* driver/plan.c */
 hsvd_form KERNEL(choose_form)(const hsvd_thresholds *, ptrdiff_t count, ptrdiff_t m, ptrdiff_t n);
 hsvd_plan KERNEL(plan)(const hsvd_profile *, const hsvd_request *);
 
 /* driver/texture.c */
+ptrdiff_t KERNEL(scales_room)(ptrdiff_t m, ptrdiff_t n);
 hsvd_route KERNEL(choose_reduction)(const hsvd_thresholds *, const double *g, ptrdiff_t m, ptrdiff_t n,
                                     double *scales);
 
@@ -100,9 +105,14 @@ hsvd_route KERNEL(choose_reduction)(const hsvd_thresholds *, const double *g, pt
 bool KERNEL(entries_allow)(const hsvd_matrix *, hsvd_row, const double *direction);
 bool KERNEL(trusts)(const hsvd_matrix *, hsvd_stage, const double *columns, const double *s,
                     const double *vinv, double *scratch);
+bool KERNEL(trusts_pivots)(double *scales, ptrdiff_t m, ptrdiff_t n, const double *l, ptrdiff_t rank, int shift);
+
+/* driver/arrange.c */
+bool KERNEL(arrange)(const double *values, ptrdiff_t k, const double *j, ptrdiff_t n, int64_t *order, int64_t *scratch);
 
 /* driver/batch.c */
-ptrdiff_t KERNEL(batch_scratch)(const hsvd_batch *);
-void KERNEL(batch_group)(const hsvd_batch *, ptrdiff_t first, double *scratch);
+ptrdiff_t KERNEL(batch_scratch)(const hsvd_batch *, bool reducing);
+void KERNEL(batch_try)(const hsvd_batch *, ptrdiff_t first, ptrdiff_t last, double *scratch);
+void KERNEL(batch_reduce)(const hsvd_batch *, ptrdiff_t first, ptrdiff_t last, double *scratch);
 
 #endif

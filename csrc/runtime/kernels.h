@@ -6,13 +6,15 @@
 #define HSVD_KERNELS_H
 
 #include "dense/condition.h"
-#include "driver/arrange.h"
 #include "driver/batch.h"
 #include "driver/plan.h"
 #include "driver/verdict.h"
 #include "factor/bunch_parlett.h"
 #include "factor/elimination.h"
 #include "factor/jlq.h"
+#include "factor/uncertainty.h"
+#include "jacobi/spans.h"
+#include "jacobi/tolerances.h"
 #include "kogbetliantz/batch2x2.h"
 #include "kogbetliantz/iterate.h"
 

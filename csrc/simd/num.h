@@ -126,6 +126,16 @@ INLINE ptrdiff_t offset_along(ptrdiff_t j) {
 INLINE num element(const double *row, ptrdiff_t j) { return nsplat(row + offset_along(j), LANES); }
 INLINE void set_element(double *row, ptrdiff_t j, num z) { nstore_lane(row + offset_along(j), LANES, z, 0); }
 
+/* The same for one row along the lanes, or for a row in each lane, across them. */
+INLINE num entry_of(const double *row, ptrdiff_t j, bool across) { return across ? packed_load(row, j) : element(row, j); }
+
+INLINE void set_entry(double *row, ptrdiff_t j, num z, bool across) {
+    if (across)
+        packed_store(row, j, z);
+    else
+        set_element(row, j, z);
+}
+
 /* The first `count` numbers at an address in NumPy's layout, and zeros in any lanes beyond them. */
 INLINE num numpy_load(const double *from, ptrdiff_t count) {
     if (!COMPLEX)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from oracle import gaussian
 
-from hypersvd._dense import blas
+from hypersvd._dense import banded, blas
 from hypersvd._dense.adjoint import adjoint, make_hermitian
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -29,5 +29,5 @@ def test_the_lower_triangle_makes_a_hermitian_matrix(n, field):
 def test_the_outer_product_of_integers_is_exact(m, field):
     X, J = gaussian((m, 17), field=field)
     X = np.round(9 * X)
-    assert np.array_equal(blas.outer(X, J.astype(float)), X * J @ X.conj().T)
-    assert np.array_equal(blas.outer(X), X @ X.conj().T)
+    assert np.array_equal(banded.outer(X, J.astype(float)), X * J @ X.conj().T)
+    assert np.array_equal(banded.outer(X), X @ X.conj().T)

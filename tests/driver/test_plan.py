@@ -15,7 +15,7 @@ from hypersvd._types import Want
 FORCING = {
     Form.ACROSS_LANES: Thresholds(across_count=1, across_entries=10**9),
     Form.ALONG_ROWS: Thresholds(across_entries=0, pointwise_entries=10**9),
-    Form.PRODUCTS: Thresholds(across_entries=0, pointwise_entries=0, rows_per_band=0),
+    Form.PRODUCTS: Thresholds(across_entries=0, pointwise_entries=0),
 }
 
 
@@ -33,10 +33,10 @@ def no_reduction(monkeypatch):
 
 
 def test_the_thresholds_reach_the_factor_of_a_reduction():
-    """A pass on products is one multi-step, and a sweep at order 9 is nine."""
-    G, J = graded((9, 9), 0, 0)
+    """A pass on products is one multi-step, and a sweep is one for each row."""
+    G, J = graded((8, 8), 0, 0)
     G[3] = 0
-    for forced, multisteps in [(Form.PRODUCTS, 1), (Form.ALONG_ROWS, 7)]:
+    for forced, multisteps in [(Form.PRODUCTS, 1), (Form.ALONG_ROWS, 8)]:
         info = hsvd(G, J, method=ByJacobi(FORCING[forced])).info
         assert info.multisteps == multisteps * info.cycles > 0
 
@@ -45,10 +45,13 @@ def test_the_thresholds_reach_the_factor_of_a_reduction():
     ("shape", "rows", "columns", "stage", "route"),
     [
         ((50, 50), 0, 0, Stage.GIVEN, Route.DIRECT),
-        ((50, 50), 0, 10, Stage.GIVEN, Route.DIRECT),
+        ((50, 50), 0, 4, Stage.GIVEN, Route.DIRECT),
+((50, 500), 0, 10, Stage.GIVEN, Route.DIRECT),
         ((60, 50), 0, 0, Stage.GIVEN, Route.QR_FIRST),
         ((500, 50), 0, 30, Stage.GIVEN, Route.QR_FIRST),
-        ((50, 50), 0, 30, Stage.GIVEN, Route.JLQ),
+        ((50, 50), 0, 30, Stage.GIVEN, Route.QR_FIRST),
+((50, 60), 0, 30, Stage.GIVEN, Route.JLQ),
+((60, 50), 30, 0, Stage.GIVEN, Route.JLQ),
         ((50, 50), 5, 0, Stage.GIVEN, Route.JLQ),
         ((200, 200), 5, 0, Stage.GIVEN, Route.JLQ),
         ((50, 50), 0, 0, Stage.REJECTED, Route.JLQ),

@@ -7,12 +7,12 @@ from oracle import EPS, gaussian, graded, times_power_of_two
 from sensitivity import exact_ranks
 
 from hypersvd._factor.elimination import eliminate
-from hypersvd._factor.lower import uncertainty
+from hypersvd._factor.jlq import uncertainty
 from hypersvd._runtime.progress import SILENT
 
 
 def split_of(G):
-    (X, Y, exponent), condition = eliminate(G, uncertainty(G), SILENT)
+    (X, Y, exponent), condition = eliminate(G, SILENT)
     return X, times_power_of_two(Y, -exponent), condition
 
 
@@ -40,7 +40,7 @@ def test_a_multiplier_may_underflow(kernels):
 def test_exact_cancellation_leaves_the_exact_rank(kernels, field, seed):
     """The zeros alone make these singular. With no tolerance, only the residues can tell."""
     G = sparse((60, 60), seed, field) * (np.random.default_rng(99).random((60, 60)) < 0.6)
-    (_, Y, _), condition = eliminate(G, 0, SILENT)
+    (_, Y, _), condition = eliminate(G, SILENT)
     assert len(Y) == exact_ranks(G, np.ones(60))[0] < 60
     assert condition < 100
 
@@ -63,7 +63,7 @@ def test_a_pivot_that_cancels_to_rounding_level_is_kept_if_it_is_certain(kernels
     G = np.triu(gaussian((56, 56), 3)[0])
     _, Y, condition = split_of(G)
     pivots = abs(Y).max(axis=1)
-    assert pivots[-1] < uncertainty(G)
+    assert pivots[-1] < uncertainty(*G.shape)
     assert pivots.prod() == pytest.approx(abs(G.diagonal().prod()), rel=100 * EPS, abs=0)
     assert condition < 100
 

@@ -53,6 +53,7 @@ JOBS = {
     "single precision": lambda: partial(hsvd, graded((9, 9), 30, 30)[0].astype(np.float32)),
     "eigh": lambda: partial(eigh, symmetric(200)),
 }
+IN_ONE_CALL = {"small", "whole range", "awkward stack", "single precision"}
 
 
 @pytest.mark.parametrize("job", JOBS)
@@ -62,7 +63,7 @@ def test_progress_rises_to_one_and_changes_nothing(job):
     fractions = [record.fraction for record in records]
     assert fractions == sorted(fractions)
     assert fractions[0] >= 0
-    assert fractions.index(1) == len(records) - 1 >= (job != "small")
+    assert fractions.index(1) == len(records) - 1 >= (job not in IN_ONE_CALL)
     assert all(record.cycle >= 0 and record.off_norm >= 0 for record in records)
     assert all(map(np.array_equal, watched, call()))
 

@@ -8,7 +8,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from hypersvd._dense.adjoint import make_hermitian
 from hypersvd._types import Array
 
 T = TypeVar("T")
@@ -22,9 +21,6 @@ HEADROOM = 80 << 20
 # LAPACK's drivers are this many times slower than a product of the same order, and keep this many copies.
 DRIVER_SLOWDOWN = 6
 DRIVER_COPIES = 4
-
-# Rows of a product that still run at full speed.
-BLOCK = 128
 
 
 def _require_memory(nbytes: int) -> None:
@@ -66,20 +62,6 @@ def product(A: Array, B: Array, out: Array | None = None) -> Array:
     """A @ B."""
     nbytes = A.nbytes // max(A.shape[-1], 1) * B.shape[-1]
     return _call(lambda: np.matmul(A, B, out=out), _cost(A) * B.shape[-1], nbytes)
-
-
-def outer(X: Array, J: Array | None = None) -> Array:
-    """X J X*, exactly Hermitian. Only the blocks up to the diagonal are multiplied."""
-    if J is None and X.dtype.kind != "c":
-        return product(X, X.T)  # NumPy knows this case
-    m, factors = len(X), np.ones(X.shape[1]) if J is None else J
-    if X.dtype.kind == "c":
-        factors = np.outer(factors, [1, -1]).ravel()
-    out = np.empty((m, m), X.dtype)
-    for start in range(0, m, BLOCK):
-        conjugate = (X[start : start + BLOCK].view(np.float64) * factors).view(X.dtype)
-        product(X[start:], conjugate.T, out[start:, start : start + BLOCK])
-    return make_hermitian(out)
 
 
 def _driver(function: Callable[[Array], T], A: Array, passes: int) -> T:

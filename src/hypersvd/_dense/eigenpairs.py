@@ -6,7 +6,7 @@ of its time on that. So a large complex matrix is made real and tridiagonal here
 
 import numpy as np
 
-from hypersvd._dense import blas, tridiagonal
+from hypersvd._dense import banded, blas, tridiagonal
 from hypersvd._dense.scaling import EPSILON, exponent_of, row_squares, scale_in_place, scaled
 from hypersvd._types import Array
 
@@ -53,7 +53,7 @@ def _of_tridiagonal(diagonal: Array, below: Array) -> tuple[Array, Array]:
         if np.diff(values).min() > LEAST_GAP * abs(values).max():
             Z = tridiagonal.eigenvectors(diagonal, below, values)
             Z = Z / np.sqrt(np.einsum("ij,ij->j", Z, Z))
-            excess = blas.outer(Z)
+            excess = banded.outer(Z)
             excess.flat[:: len(Z) + 1] -= 1
             if row_squares(excess).max() <= EPSILON:
                 return values, Z - 0.5 * blas.product(excess, Z)

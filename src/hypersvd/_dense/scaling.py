@@ -37,6 +37,13 @@ def column_exponents(A: Array) -> Array:
     return result
 
 
+def row_exponents(A: Array) -> Array:
+    """The same for each row."""
+    parts = A.view(np.float64)
+    result: Array = np.frexp(np.maximum(parts.max(axis=1, initial=5e-324), -parts.min(axis=1, initial=0)))[1]
+    return result
+
+
 def scaled_columns(A: Array, exponents: Array) -> Array:
     """A contiguous copy of A, with column j times 2^exponents[j]."""
     parts, exponents = np.ascontiguousarray(A).view(np.float64), np.repeat(exponents, A.itemsize // 8)

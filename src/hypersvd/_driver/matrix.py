@@ -20,6 +20,8 @@ from hypersvd._types import Array, Factors, Info, Want
 
 def solve_matrix(G: Array, J: Array, stage: Stage, job: Job, report: Reporter) -> Factors:
     """The ordered factors of any G that is not empty."""
+    if stage is Stage.FACTOR:
+        return _solve_given_factor(G, J, job, report)
     plan = Plan(G, stage, job)
     if plan.route in (Route.DIRECT, Route.QR_FIRST):
         factors = _attempt(G, J, plan, job, report)
@@ -38,7 +40,7 @@ def triangular_form(G: Array, J: Array) -> tuple[Array, Array, Array, Array]:
     job = Job(KOGBETLIANTZ, Want.THIN)
     lower = reduce(G, J, Plan(G, Stage.GIVEN, job), job, SILENT)
     qr, identity = GradedQR(lower.take_factor()), np.eye(lower.rank, dtype=G.dtype)
-    Vinv = lower.right_vectors(identity, lower.spare(0), np.arange(lower.rank))
+    Vinv = lower.right_vectors(identity, np.arange(lower.rank))
     return lower.left_vectors(qr.Q), scaled(qr.R, -lower.exponent - qr.exponent), Vinv, lower.signs
 
 
@@ -52,13 +54,19 @@ def _solve_by_reduction(G: Array, J: Array, plan: Plan, job: Job, report: Report
         return _in_order(factors, _order_of(factors.s, factors.signs, J), job.want)
 
     columns = len(G) if job.want == Want.FULL else min(G.shape)
-    return _expand(lower, _solve_factor(lower, columns, job.at_most(Want.THIN), report), J, job.want)
+    factors = _solve_factor(lower.take_factor(), lower.signs, columns, job.at_most(Want.THIN), report)
+    return _expand(lower, factors, J, job.want)
 
 
-def _solve_factor(lower: LowerFactor, columns: int, job: Job, report: Reporter) -> Factors:
-    """The HSVD of L, with U completed to so many columns. Jacobi works with squares, so values more than 270
-    decades apart are beyond it. Kogbetliantz takes those."""
-    L, J = lower.take_factor(), lower.signs
+def _solve_given_factor(G: Array, J: Array, job: Job, report: Reporter) -> Factors:
+    """U and the values of the square factor of a Hermitian matrix. If that is singular, G ends in zero columns."""
+    rank = len(J) if G[:, -1].any() else np.count_nonzero(G.any(axis=0))
+    U, s, _, signs, info = _solve_factor(np.ascontiguousarray(G[:, :rank]), J[:rank], len(J), job, report)
+    return Factors(U, np.concatenate([s, np.zeros(len(J) - rank)]), None, np.concatenate([signs, J[rank:]]), info)
+
+
+def _solve_factor(L: Array, J: Array, columns: int, job: Job, report: Reporter) -> Factors:
+    """The HSVD of L, with U completed to so many columns. Kogbetliantz takes any that Jacobi gives up."""
     if L.size == 0:
         return Factors(np.eye(len(L), columns, dtype=L.dtype), np.empty(0), L[:0], J, Info(job.method.name))
     if not job.method.two_sided:
@@ -79,7 +87,9 @@ def _attempt(G: Array, J: Array, plan: Plan, job: Job, report: Reporter, columns
     if plan.route is Route.DIRECT:
         factors = job.method.solve(G, J, plan, job, report)
     else:
-        qr = GradedQR(G, columns, sort=plan.stage is Stage.GIVEN)
+        qr = GradedQR(G, columns, plan.sort)
+        if plan.hopeless(qr.least_pivot):
+            return None
         factors = job.method.solve(qr.R, J[qr.order], Plan(qr.R, Stage.TRIANGLE, job), job, report)
         factors = None if factors is None else qr.expand(factors)
     if factors is None or factors.Vinv is None or not plan.trusts(J, factors.s, factors.Vinv):
@@ -104,8 +114,7 @@ def _expand(lower: LowerFactor, factors: Factors, J: Array, want: Want) -> Facto
     """G's ordered factors from those of its L. Zero values join, each with the sign of a spare column."""
     m, n, rank = len(lower.rows), len(J), lower.rank
     k = min(m, n)
-    spare = lower.spare((n if want == Want.FULL else k) - rank)
-    signs = np.concatenate([factors.signs, lower.all_signs[spare]])
+    signs = np.concatenate([factors.signs, lower.all_signs[rank : n if want == Want.FULL else k]])
     s = np.concatenate([factors.s, np.zeros(k - rank)])
     order = np.concatenate([_order_of(s, signs[:k], J), np.arange(k, max(m, n) if want == Want.FULL else k)])
 
@@ -116,6 +125,6 @@ def _expand(lower: LowerFactor, factors: Factors, J: Array, want: Want) -> Facto
     if want >= Want.THIN and U is not None and lower.isotropic:
         Vinv = np.full((len(signs), n), np.nan, U.dtype)
     elif want >= Want.THIN and factors.Vinv is not None:
-        Vinv = lower.right_vectors(factors.Vinv, spare, order[: len(signs)])
+        Vinv = lower.right_vectors(factors.Vinv, order[: len(signs)])
     s = scale_in_place(s[order[:k]], -lower.exponent)
     return Factors(U, s, Vinv, signs[order[: len(signs)]], factors.info)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hypersvd._dense.scaling import scale_in_place, scaled
 from hypersvd._driver import batch
 from hypersvd._driver.job import Job, Method
 from hypersvd._driver.plan import Form, Plan, Stage, Thresholds
@@ -25,23 +24,18 @@ class ByJacobi:
 
     def solve(self, G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors | None:
         if plan.form is Form.ALONG_ROWS:
-            return _in_batch_of_one(G, J, plan.stage, job, report)
-        passes = plan.most_passes if plan.form is Form.PRODUCTS else None
-        effort = jacobi.Effort(plan.decades, passes, self.thresholds.most_sweeps)
-        factors = jacobi.solve(
-            jacobi.Rows(scaled(G, plan.exponent), J, job.want >= Want.LEFT), effort, report
-        )
-        if factors is not None:
-            scale_in_place(factors.s, -plan.exponent)
-        return factors
+            return _in_batch_of_one(G, J, job, report)
+        window = self.thresholds.window if plan.stage is Stage.TRIANGLE else None
+        effort = jacobi.Effort(window, plan.least_guess, plan.most_passes, self.thresholds.most_sweeps)
+        return jacobi.solve(G, J, job.want >= Want.LEFT, effort, report)
 
 
-def _in_batch_of_one(G: Array, J: Array, stage: Stage, job: Job, report: Reporter) -> Factors | None:
-    m = len(G)
-    U = np.empty((m, m), G.dtype) if job.want >= Want.LEFT else None
-    s, Vinv, signs = np.empty(m), np.empty_like(G), np.empty(m, np.int64)
-    info, unsolved = batch.solve(G[None], J[None], (U, s, Vinv, signs), stage, Form.ALONG_ROWS, job, report)
-    return None if unsolved else Factors(U, s, Vinv, signs.astype(float), info)
+def _in_batch_of_one(G: Array, J: Array, job: Job, report: Reporter) -> Factors | None:
+    """The small, square factor of a large matrix."""
+    U = np.empty_like(G) if job.want >= Want.LEFT else None
+    room = _, s, Vinv, signs = U, np.empty(len(G)), np.empty_like(G), np.empty(len(G), np.int64)
+    info, unsolved, lacking = batch.solve(G[None], J[None], room, Stage.FACTOR, Form.ALONG_ROWS, job, report)
+    return None if unsolved or lacking is not None else Factors(U, s, Vinv, signs.astype(float), info)
 
 
 class ByKogbetliantz:

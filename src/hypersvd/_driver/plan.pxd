@@ -5,4 +5,4 @@ cdef class Thresholds:
     cdef hsvd_thresholds values
 
 
-cdef hsvd_request request_for(object stage, object job, bint batched) except *
+cdef hsvd_request request_for(object stage, object job) except *

@@ -4,13 +4,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from hypersvd._runtime cimport kernels as c
 from hypersvd._runtime.native cimport address, doubles, kernels, reserve
 
-from hypersvd._dense.scaling import column_exponents
 from hypersvd._types import Want
 
 Stage = IntEnum(
@@ -37,7 +35,6 @@ Form = IntEnum(
         "ACROSS_LANES": c.HSVD_ACROSS_LANES,
         "ALONG_ROWS": c.HSVD_ALONG_ROWS,
         "PRODUCTS": c.HSVD_PRODUCTS,
-        "LARGE_SWEEPS": c.HSVD_LARGE_SWEEPS,
     },
 )
 
@@ -58,6 +55,11 @@ cdef class Thresholds:
     @property
     def most_sweeps(self):
         return self.values.most_sweeps
+
+    @property
+    def window(self):
+        """The bits that a window spans, and those that it settles."""
+        return self.values.window_bits, self.values.settled_bits
 
     def form_for(self, ptrdiff_t count, ptrdiff_t m, ptrdiff_t n):
         """The fastest form of Jacobi for `count` matrices of m×n."""
@@ -85,58 +87,53 @@ cdef class Thresholds:
         return found
 
 
-cdef c.hsvd_request request_for(object stage, object job, bint batched) except *:
+cdef c.hsvd_request request_for(object stage, object job) except *:
     """It points into the job's thresholds, so the job must outlive it."""
     cdef Thresholds thresholds = job.method.thresholds
-    return c.hsvd_request(&thresholds.values, stage, job.method.two_sided, job.want is FULL, batched)
+    return c.hsvd_request(&thresholds.values, stage, job.method.two_sided, job.want is FULL)
 
 
 cdef class Plan:
     """For one contiguous matrix that is not empty."""
 
     cdef readonly object stage, route, form
-    cdef readonly int exponent
-    cdef readonly double decades
+    cdef readonly bint sort
+    cdef readonly double least_guess
     cdef readonly ptrdiff_t most_passes, block_width
     cdef const c.hsvd_kernels *k
     cdef c.hsvd_matrix matrix
     cdef double *columns
+    cdef double *scales
     cdef list keep
-    cdef object scales
 
     def __init__(self, G, stage, job):
-        cdef c.hsvd_request request = request_for(stage, job, False)
+        cdef c.hsvd_request request = request_for(stage, job)
         cdef c.hsvd_profile profile
         self.k, self.keep = kernels(G.dtype.kind == "c"), [G]
         self.matrix = c.hsvd_matrix(doubles(G), NULL, G.shape[0], G.shape[1], 0)
-        self.columns = reserve(self.keep, self.k.profile_scratch(self.matrix.n))
+        self.columns = reserve(self.keep, self.k.profile_scratch(self.matrix.m, self.matrix.n))
         with nogil:
-            profile = self.k.profile(self.matrix.g, self.matrix.m, self.matrix.n, self.columns)
+            profile = self.k.profile(self.matrix.g, self.matrix.m, self.matrix.n, self.matrix.n, self.columns)
         cdef c.hsvd_plan plan = self.k.plan(&profile, &request)
         if plan.route == c.HSVD_JLQ:
-            plan.route = <c.hsvd_route>self.choose_reduction(request.thresholds)
+            self.columns, self.keep = NULL, []
+            self.scales = reserve(self.keep, self.k.scales_room(self.matrix.m, self.matrix.n))
+            with nogil:
+                plan.route = self.k.choose_reduction(
+                    request.thresholds, self.matrix.g, self.matrix.m, self.matrix.n, self.scales
+                )
         self.stage, self.route, self.form = stage, ROUTES[<int>plan.route], FORMS[<int>plan.form]
-        self.exponent = self.matrix.exponent = profile.exponent
-        self.decades, self.most_passes, self.block_width = plan.decades, plan.most_passes, plan.block_width
-        if plan.route not in (c.HSVD_DIRECT, c.HSVD_QR_FIRST):  # there will be no verdict
-            self.columns, self.keep = NULL, None
+        self.matrix.exponent = profile.exponent
+        self.sort, self.least_guess = plan.sort, plan.least_guess
+        self.most_passes, self.block_width = plan.most_passes, plan.block_width
 
-    cdef int choose_reduction(self, const c.hsvd_thresholds *thresholds) except -1:
-        """Keeps the scales of the rows and columns if the J-LQ's verdict will need them."""
-        cdef ptrdiff_t m = self.matrix.m, n = self.matrix.n
-        cdef c.hsvd_route route
-        room = np.empty(m + 2 * (n + self.k.lanes))
-        cdef double *scales = doubles(room)
-        with nogil:
-            route = self.k.choose_reduction(thresholds, self.matrix.g, m, n, scales)
-        if route == c.HSVD_JLQ and min(spread(scales, m), spread(scales + m, n)) >= c.HSVD_MILD_BITS:
-            sides = room[:m], room[m:m + n]
-            self.scales = [np.sort(x[x > -np.inf])[::-1][:min(m, n)].copy() for x in sides]
-        return route
+    def hopeless(self, double pivot):
+        """Whether the verdict is bound to reject a matrix whose QR, with unit columns, has this pivot."""
+        return self.stage == c.HSVD_GIVEN and pivot * c.HSVD_CLEARANCE < 1
 
     def trusts(self, J, s, Vinv):
         """The verdict on the matrix's values, in any order, each with its row of Vinv."""
-        if self.keep is None:
+        if self.columns == NULL:
             raise ValueError("Only a route without a reduction has this verdict")
         cdef list keep = []
         cdef double *scratch = reserve(keep, 2 * self.matrix.n)
@@ -150,32 +147,19 @@ cdef class Plan:
         return trusted
 
     def trusts_pivots(self, L, int exponent):
-        """The verdict on the J-LQ's factor of the matrix times 2^exponent."""
-        if self.scales is None:
-            return True
-        rows, columns = self.scales
-        cdef ptrdiff_t k = min(len(rows), len(columns))
-        if L.shape[1] < k:
-            return False
-        pivots = np.sort(column_exponents(L))[::-1][:k] - exponent
-        return bool(np.all(pivots >= rows[:k] + columns[:k] - c.HSVD_PIVOT_BITS))
-
-
-cdef double spread(const double *exponents, ptrdiff_t count) noexcept:
-    """Between the least and the greatest of those that are finite."""
-    cdef double least = INFINITY, greatest = -INFINITY
-    cdef ptrdiff_t i
-    for i in range(count):
-        if exponents[i] > -INFINITY:
-            least, greatest = min(least, exponents[i]), max(greatest, exponents[i])
-    return greatest - least
+        """The verdict on the J-LQ's factor of the matrix times 2^exponent. It can be asked once."""
+        cdef double *scales = self.scales
+        if scales == NULL:
+            raise ValueError("Only a reduction has this verdict, and only once")
+        self.scales = NULL
+        return self.k.trusts_pivots(scales, self.matrix.m, self.matrix.n, doubles(L), L.shape[1], exponent)
 
 
 def arrange(s, signs, J):
     """The indices that put the values in the order of Definition 1.1, or None if their signs contradict J."""
     cdef ptrdiff_t k = len(s)
-    indices = np.empty(2 * k, np.int64)
+    values, indices = np.copysign(s, signs), np.empty(2 * k, np.int64)
     cdef int64_t *order = <int64_t *>address(indices)
-    if c.hsvd_arrange(doubles(s), doubles(signs), k, doubles(J), len(J), order, order + k):
+    if kernels(False).arrange(doubles(values), k, doubles(J), len(J), order, order + k):
         return indices[:k]
     return None

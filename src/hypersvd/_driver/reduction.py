@@ -5,7 +5,7 @@ from hypersvd._driver.job import Job
 from hypersvd._driver.plan import Plan, Route
 from hypersvd._errors import no_hsvd
 from hypersvd._factor.elimination import eliminate
-from hypersvd._factor.lower import LowerFactor, SplitFactor, uncertainty
+from hypersvd._factor.lower import LowerFactor, SplitFactor
 from hypersvd._factor.reveal import reveal
 from hypersvd._runtime.progress import Reporter
 from hypersvd._types import Array, Split, Want
@@ -31,7 +31,7 @@ def _by_jlq(G: Array, J: Array, plan: Plan, report: Reporter) -> LowerFactor | N
 
 
 def _split(G: Array, job: Job, report: Reporter) -> Split:
-    split, condition = eliminate(G, uncertainty(G), report)
+    split, condition = eliminate(G, report)
     if job.method.thresholds.factor_holds(condition, max(G.shape)):
         return split
     del split

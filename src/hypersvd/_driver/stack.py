@@ -6,7 +6,7 @@ from hypersvd._driver import batch
 from hypersvd._driver.job import Job
 from hypersvd._driver.matrix import solve_matrix
 from hypersvd._driver.plan import Form, Stage
-from hypersvd._errors import ConvergenceError, in_slice
+from hypersvd._errors import ConvergenceError, NoHSVDError, in_slice, no_hsvd
 from hypersvd._runtime.progress import Reporter
 from hypersvd._types import Array, Factors, Info, Problem, Want, allocate, longest
 
@@ -21,22 +21,23 @@ def solve_stack(problem: Problem, stage: Stage, job: Job, report: Reporter) -> F
     if G.size == 0:
         return _empty(G, J, job)
 
-    form = job.method.thresholds.form_for(count, m, n)
-    if form is not Form.PRODUCTS and not job.method.two_sided and (job.want < Want.FULL or m == n):
+    shape = (max(m, n),) * 2 if job.want == Want.FULL else (m, n)
+    form = job.method.thresholds.form_for(count, *shape)
+    if form is not Form.PRODUCTS and not job.method.two_sided:
         room = allocate(G, job.want)
-        info, unsolved = batch.solve(G, J, room, stage, form, job, report.part(0, 1 - STRAGGLERS_SHARE))
+        info, unsolved, lacking = batch.solve(G, J, room, stage, form, job, report.part(0, 1 - STRAGGLERS_SHARE))
+        if lacking is not None and not job.lenient:
+            raise NoHSVDError(in_slice(str(no_hsvd()), lacking, problem.origin.stack))
         out = Factors(*room, info)
-        if unsolved and count > 1:
-            report = report.part(1 - STRAGGLERS_SHARE, 1)
+        if not unsolved:
+            return out
+        stage, report = Stage.REJECTED, report.part(1 - STRAGGLERS_SHARE, 1) if count > 1 else report
     elif count > 1:
-        out, unsolved = (
-            Factors(*allocate(G, job.want), Info(job.method.name)),
-            [(i, stage) for i in range(count)],
-        )
+        out, unsolved = Factors(*allocate(G, job.want), Info(job.method.name)), list(range(count))
     else:  # a large matrix's factors are not copied
         return _as_stack(_solve_slice(problem, 0, stage, job, report))
 
-    for done, (i, stage) in enumerate(unsolved):
+    for done, i in enumerate(unsolved):
         part = report.part(done / len(unsolved), (done + 1) / len(unsolved))
         out = insert(out, i, _solve_slice(problem, i, stage, job, part))
     return out

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hypersvd._dense.scaling import scale_in_place
 from hypersvd._factor.jlq import JLQ
 from hypersvd._runtime.progress import Reporter
 from hypersvd._types import Array
@@ -24,12 +23,12 @@ class Compression:
             of_sign = np.flatnonzero(sign == J)
             for start in range(0, len(of_sign), block_width):
                 columns = of_sign[start : start + block_width]
-                block, ones = scale_in_place(G.take(columns, axis=1), exponent), np.ones(len(columns))
-                jlq = JLQ(block, ones, tolerance, report.part(done / len(J), (done + len(columns)) / len(J)))
-                L = jlq.take_lower()[0]
+                share = report.part(done / len(J), (done + len(columns)) / len(J))
+                jlq = JLQ(G.take(columns, axis=1), np.ones(len(columns)), exponent, tolerance, share)
+                L = jlq.take_lower()
                 # Zero columns make up for a low rank, so that zero values find their vectors.
                 part = np.zeros((m, min(m, len(columns))), G.dtype)
-                part[:, : L.shape[1]] = L
+                part[jlq.rows, : L.shape[1]] = L
                 self.blocks.append((columns, jlq))
                 parts.append(part)
                 signs.append(np.full(part.shape[1], float(sign)))
@@ -41,6 +40,6 @@ class Compression:
         out, start = np.empty((len(Z), self.width), Z.dtype), 0
         for columns, jlq in self.blocks:
             count = min(len(self.narrow), len(columns))
-            out[:, columns] = jlq.times_rows(Z[:, start : start + count], np.arange(count))
+            out[:, columns] = jlq.times(Z, np.arange(len(Z)), start, count)
             start += count
         return out

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.string cimport memset
 
-from hypersvd._runtime.kernels cimport hsvd_elimination, hsvd_kernels
+from hypersvd._runtime.kernels cimport hsvd_elimination, hsvd_kernels, hsvd_uncertainty
 from hypersvd._runtime.native cimport doubles, kernels, reserve
 from hypersvd._runtime.scheduler cimport run_steps, share
 
@@ -25,9 +25,9 @@ cdef double fraction_done(void *job) noexcept nogil:
     return 1 - (<double>(e.m - e.rank) * (e.n - e.rank) / e.m / e.n) ** 1.5
 
 
-def eliminate(G, double tolerance, report):
-    """The Split of a G whose entries have the relative uncertainty `tolerance`, and the condition of its
-    factors. If double-double is not enough, that is infinite, and the Split is of no use."""
+def eliminate(G, report):
+    """The Split of G, and the condition of its factors. If double-double is not enough, that is infinite, and
+    the Split is of no use."""
     cdef bint tall = G.shape[0] > 2 * G.shape[1]  # the kernel's vectors lie along the rows
     G = np.ascontiguousarray(G.T if tall else G)
     cdef Job job
@@ -36,11 +36,12 @@ def eliminate(G, double tolerance, report):
     job.k = kernels(G.dtype.kind == "c")
     e.m, e.n = G.shape
     cdef ptrdiff_t most = min(e.m, e.n)
-    X, d, Y = np.zeros((e.m, most), G.dtype), np.zeros(most, G.dtype), np.zeros((most, e.n), G.dtype)
-    e.g, e.tolerance, e.team, e.x, e.d, e.y = doubles(G), tolerance, share, doubles(X), doubles(d), doubles(Y)
+    X, Y = np.zeros((e.m, most), G.dtype), np.zeros((most, e.n), G.dtype)
+    e.g, e.tolerance, e.team = doubles(G), hsvd_uncertainty(e.m, e.n), share
+    e.pivots_in_x, e.x, e.y = tall, doubles(X), doubles(Y)
     cdef list keep = []
     job.k.elimination_start(e, reserve(keep, job.k.elimination_scratch(e.m, e.n)))
     run_steps(next_step, fraction_done, &job, report)
     keep.clear()
     X, Y = (Y[:e.rank].T, X[:, :e.rank].T) if tall else (X[:, :e.rank], Y[:e.rank])
-    return Split(X, np.multiply(d[:e.rank, None], Y, order="C"), e.exponent), e.condition
+    return Split(X, np.ascontiguousarray(Y), e.exponent), e.condition

@@ -22,7 +22,7 @@ class GradedQR:
     def __init__(self, A: Array, columns: int = 0, sort: bool = False) -> None:
         m, n = A.shape
         exponents = column_exponents(A)
-        self.order = np.argsort(-exponents, kind="stable") if sort and np.ptp(exponents) > 4 else np.arange(n)
+        self.order = np.argsort(-exponents, kind="stable") if sort else np.arange(n)
         self.permuted = bool(np.any(np.diff(self.order) < 0))
         A = scaled_columns(A, -exponents)
         if self.permuted:
@@ -30,6 +30,7 @@ class GradedQR:
         if columns > n:
             A = np.hstack([A, np.zeros((m, columns - n), A.dtype)])
         self.Q, R = thin_qr(A)
+        self.least_pivot = abs(R.diagonal()[:n]).min(initial=np.inf)  # beside its column's largest entry
         top = int(exponents.max(initial=-1074))
         self.exponent = min(max(top, 0), TOP_EXPONENT) - top
         self.R = scaled_columns(R[:n, :n], exponents + self.exponent)

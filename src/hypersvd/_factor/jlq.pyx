@@ -6,7 +6,14 @@ from hypersvd._errors import ConvergenceError
 
 from libc.stdint cimport int64_t
 
-from hypersvd._runtime.kernels cimport hsvd_jlq, hsvd_jlq_room, hsvd_kernels
+from hypersvd._runtime.kernels cimport (
+    HSVD_UNDO_STRIPS,
+    hsvd_jlq,
+    hsvd_jlq_product,
+    hsvd_jlq_room,
+    hsvd_kernels,
+    hsvd_uncertainty,
+)
 from hypersvd._runtime.native cimport address, doubles, kernels, reserve
 from hypersvd._runtime.scheduler cimport Tasks, run_steps, run_tasks, share
 
@@ -27,44 +34,52 @@ cdef double fraction_done(void *job) noexcept nogil:
 
 cdef struct Undoing:
     const Factoring *of
-    double *z
-    ptrdiff_t rows
+    hsvd_jlq_product product
 
 
-cdef void undo_strip(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
+cdef void undo_strips(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
     cdef Undoing *u = <Undoing *>job
-    u.of.k.jlq_undo(&u.of.q, u.z, u.rows, index * u.of.k.lanes, scratch)
+    u.of.k.jlq_undo(&u.of.q, &u.product, index * HSVD_UNDO_STRIPS * u.of.k.lanes, scratch)
+
+
+def exponent_for(G):
+    """The exponent that takes the norms of a contiguous G up to the J-LQ's limit."""
+    return kernels(G.dtype.kind == "c").jlq_exponent(doubles(G), G.shape[0], G.shape[1])
+
+
+def uncertainty(ptrdiff_t m, ptrdiff_t n):
+    """That of the entries of an m×n matrix, relative to each."""
+    return hsvd_uncertainty(m, n)
 
 
 cdef class JLQ:
-    """G = L T, where the rows of T are J-orthonormal.
+    """2^exponent G[rows] = L T, where L is block lower trapezoidal and the rows of T are J-orthonormal.
 
-    The norms of G's rows must be below 2^990. Entry (i, j) is taken to be uncertain by `tolerance` times the
-    norm of row i, times the size of column j over that of the largest column.
+    T can be completed to a square, whose rows have the `signs`. Entry (i, j) of G is taken to be uncertain by
+    `tolerance` times the norm of row i, times the size of column j over that of the largest column.
     """
 
+    cdef readonly object rows, signs
     cdef Factoring job
     cdef list keep
-    cdef object pivot_of, boosted, stretches, phases, lower
+    cdef object lower
 
-    def __init__(self, G, J, double tolerance, report):
+    def __init__(self, G, J, int exponent, double tolerance, report):
         cdef hsvd_jlq *q = &self.job.q
-        cdef ptrdiff_t m = G.shape[0], n = G.shape[1], most = min(m, n)
-        self.job.k = kernels(G.dtype.kind == "c")
-        q.m, q.n, q.g, q.tolerance, q.team = m, n, doubles(G), tolerance, share
-        self.lower, self.pivot_of = np.zeros((most, m), G.dtype), np.empty(most, np.int64)
-        self.boosted, self.stretches = np.empty(most // 2, np.int64), np.empty(most // 2)
-        self.phases = np.empty(most // 2, G.dtype)
-        q.lower, q.pivot_of = doubles(self.lower), <int64_t *>address(self.pivot_of)
-        q.boosted = <int64_t *>address(self.boosted)
-        q.stretches, q.phases = doubles(self.stretches), doubles(self.phases)
-
-        cdef hsvd_jlq_room room = self.job.k.jlq_room(m, n)
+        cdef const hsvd_kernels *k = kernels(G.dtype.kind == "c")
+        self.job.k = k
+        q.m, q.n = G.shape
+        q.g, q.exponent, q.tolerance, q.team = doubles(G), exponent, tolerance, share
+        cdef hsvd_jlq_room room = k.jlq_room(q.m, q.n)
         self.keep, working = [], []
-        self.job.k.jlq_start(q, doubles(J), reserve(self.keep, room.kept), reserve(working, room.working))
+        k.jlq_start(q, doubles(J), reserve(self.keep, room.kept), reserve(working, room.working))
         run_steps(next_step, fraction_done, &self.job, report)
-        if q.searches > m:
+        if q.searches > q.m:
             raise ConvergenceError("The J-LQ made no progress. This is a fault in hypersvd.")
+        self.lower = np.empty((q.m, q.rank), G.dtype)
+        self.rows, self.signs = np.empty(q.m, np.int64), np.empty(q.n)
+        k.jlq_lower(q, doubles(self.lower), <int64_t *>address(self.rows))
+        k.jlq_signs(q, doubles(self.signs))
 
     @property
     def isotropic(self):
@@ -72,44 +87,22 @@ cdef class JLQ:
         return self.job.q.isotropic
 
     def take_lower(self):
-        """L, by the rows of G, and the row of each pivot. In those rows L is block lower triangular."""
-        lower, self.lower = self.lower[:self.job.q.rank].T, None
-        return lower, self.pivot_of[:self.job.q.rank]
+        """L, which is then no longer held here."""
+        lower, self.lower = self.lower, None
+        return lower
 
-    cdef unboost(self, Z, columns):
-        """Undoes the boosts of L's columns on those of Z, given where each lies."""
-        cdef ptrdiff_t count = self.job.q.boosts
-        first, second = columns[self.boosted[:count]], columns[self.boosted[:count] + 1]
-        stretch, phase = self.stretches[:count], self.phases[:count]
-        x, y = Z[:, first], Z[:, second] * phase
-        total, difference = (x + y) * (stretch / 2), (x - y) / (2 * stretch)
-        Z[:, first], Z[:, second] = total + difference, (total - difference) * phase.conj()
-
-    def columns(self):
-        """T can be completed to a square. For each of its rows then, the column that gives the row its
-        sign."""
+    def times(self, Z, source, ptrdiff_t start, ptrdiff_t count):
+        """Row i is Z[source[i], start:start + count] @ T[:count], or if Z has no such row, T[source[i]]."""
         cdef const hsvd_jlq *q = &self.job.q
-        order = np.empty(q.n, np.int64)
-        cdef int64_t *column = <int64_t *>address(order)
-        cdef ptrdiff_t i
-        for i in range(q.rank):
-            column[i] = q.steps[i].column
-        for i in range(q.low, q.high):
-            column[q.rank + i - q.low] = q.live[i]
-        return order
-
-    def times_rows(self, Z, rows):
-        """Z @ T[rows], for the completed T. The `rows` begin with all of T's own."""
-        cdef const hsvd_jlq *q = &self.job.q
-        columns = self.columns()[rows]
-        if len(rows) == q.n:  # NumPy gathers columns several times faster than it scatters them
-            out = Z.take(np.argsort(columns), axis=1)
-        else:
-            out = np.zeros((len(Z), q.n), Z.dtype)
-            out[:, columns] = Z
-        if q.boosts:
-            self.unboost(out, columns)
-        cdef Undoing job = Undoing(&self.job, doubles(out), len(out))
-        cdef ptrdiff_t lanes = self.job.k.lanes, room = q.n * lanes * (out.itemsize // 8)
-        run_tasks(Tasks(undo_strip, &job, (job.rows + lanes - 1) // lanes, room * (q.rank + 1.0), room), None)
+        out, source = np.empty((len(source), q.n), Z.dtype), np.ascontiguousarray(source, np.int64)
+        cdef ptrdiff_t parts = Z.itemsize // 8, lanes = self.job.k.lanes, rows = HSVD_UNDO_STRIPS * lanes
+        cdef Undoing job = Undoing(
+            &self.job,
+            hsvd_jlq_product(
+                doubles(Z) + start * parts, len(Z), count, Z.shape[1], <int64_t *>address(source), doubles(out),
+                len(out)
+            ),
+        )
+        cdef ptrdiff_t room = q.n * parts * min(rows, (len(out) + lanes - 1) // lanes * lanes)
+        run_tasks(Tasks(undo_strips, &job, (len(out) + rows - 1) // rows, room * (q.rank + 1.0), room), None)
         return out

@@ -1,29 +1,13 @@
 """The reduction of any matrix by J-unitary transformations: 2^exponent G = P L T, where P is a permutation, L
 is block lower trapezoidal and of full rank, and T has J-orthonormal rows."""
 
-import math
-
 import numpy as np
 
 from hypersvd._dense import blas
-from hypersvd._dense.scaling import EPSILON, exponent_of, scaled
 from hypersvd._factor.compression import Compression
-from hypersvd._factor.jlq import JLQ
+from hypersvd._factor.jlq import JLQ, exponent_for, uncertainty
 from hypersvd._runtime.progress import Reporter
 from hypersvd._types import Array, Split
-
-# The J-LQ needs norms below 2^990. Scaling up to that keeps small entries clear of underflow.
-NORM_EXPONENT = 989
-
-# An entry is uncertain by this many times sqrt(min(m, n)) ε: steps add errors, and blocked sums do not.
-# At 32, small integer matrices are judged as exact arithmetic judges them, and what is cleared as noise stays
-# below 3e-13 of its row up to order 1000.
-NOISE_ROUNDINGS = 32
-
-
-def uncertainty(G: Array) -> float:
-    """That of G's entries, relative to each."""
-    return NOISE_ROUNDINGS * math.sqrt(min(G.shape)) * EPSILON
 
 
 class LowerFactor:
@@ -33,9 +17,7 @@ class LowerFactor:
     """
 
     def __init__(self, G: Array, J: Array, block_width: int, report: Reporter) -> None:
-        m, n = G.shape
-        self.exponent = NORM_EXPONENT - exponent_of(G) - math.ceil(math.log2(2 * max(m, n)) / 2)
-        tolerance = uncertainty(G)
+        self.exponent, tolerance = exponent_for(G), uncertainty(*G.shape)
 
         # Each compression narrows G many times over, so the memory and the time are linear in its width.
         self.compressions: list[Compression] = []
@@ -45,16 +27,11 @@ class LowerFactor:
             G, J, exponent = step.narrow, step.signs, 0
             self.compressions.append(step)
 
-        self.jlq = JLQ(scaled(G, exponent), J, tolerance, report)
-        self.isotropic, (L, pivots) = self.jlq.isotropic, self.jlq.take_lower()
-        self.rank = len(pivots)
-        self.all_signs: Array = J[self.jlq.columns()]  # of the rows of the completed T
+        self.jlq = JLQ(G, J, exponent, tolerance, report)
+        self.isotropic, self.rows, self._held = self.jlq.isotropic, self.jlq.rows, [self.jlq.take_lower()]
+        self.rank: int = self.factor.shape[1]
+        self.all_signs = self.jlq.signs  # of the rows of the completed T, whose spare ones have + first
         self.signs = self.all_signs[: self.rank]
-
-        others = np.ones(m, bool)
-        others[pivots] = False
-        self.rows = np.concatenate([pivots, np.flatnonzero(others)])
-        self._held = [np.ascontiguousarray(L[self.rows])]
 
     @property
     def factor(self) -> Array:
@@ -70,18 +47,9 @@ class LowerFactor:
         out[self.rows] = U
         return out
 
-    def spare(self, count: int) -> Array:
-        """Rows of the completed T that G does not need, + signs first."""
-        return self.rank + np.argsort(-self.all_signs[self.rank :], kind="stable")[:count]
-
-    def right_vectors(self, Vinv: Array, spare: Array, order: Array) -> Array:
-        """G's right vectors from those of L and from the `spare` rows, in the given order."""
-        count = self.rank + len(spare)
-        Z = np.zeros((count, count), Vinv.dtype)
-        place = np.argsort(order)
-        Z[place[: self.rank], : self.rank] = Vinv
-        Z[place[self.rank :], np.arange(self.rank, count)] = 1
-        Z = self.jlq.times_rows(Z, np.concatenate([np.arange(self.rank), spare]))
+    def right_vectors(self, Vinv: Array, order: Array) -> Array:
+        """G's right vectors in the given order: those of L, and after them the spare rows of T."""
+        Z = self.jlq.times(np.ascontiguousarray(Vinv), order, 0, self.rank)
         for step in reversed(self.compressions):
             Z = step.times(Z)
         return Z

@@ -7,7 +7,7 @@ level, and is treated in the same way. C stays close to unitary, and X is its in
 
 import numpy as np
 
-from hypersvd._dense import blas, extended
+from hypersvd._dense import banded, blas, extended
 from hypersvd._dense.exact import Exact
 from hypersvd._dense.scaling import exponent_of, scaled
 from hypersvd._errors import ConvergenceError
@@ -49,7 +49,7 @@ class _Levels:
     def coordinates(self, A: Array) -> Array:
         """The K for which K @ units is nearest to A."""
         if self.inverse.shape[1] < len(self.units):
-            self.inverse = blas.product(self.units.conj().T, blas.inverse(blas.outer(self.units)))
+            self.inverse = blas.product(self.units.conj().T, blas.inverse(banded.outer(self.units)))
         return blas.product(A, self.inverse)
 
     def rows_of_C(self, K: Array, exponent: int) -> Array:

@@ -9,9 +9,13 @@ cdef extern from "runtime/kernels.h" nogil:
         HSVD_STRIP
         HSVD_KEY_LINE
         HSVD_TWOFOLD_WORK
-        HSVD_MILD_BITS
-        HSVD_PIVOT_BITS
+        HSVD_UNDO_STRIPS
+        HSVD_CHUNK
+        HSVD_SEGMENT_BITS
+        HSVD_APART_BITS
+        HSVD_JACOBI_EXPONENT
     const double HSVD_SHORTEST_ROW
+    const double HSVD_CLEARANCE
 
     ctypedef void (*hsvd_part)(void *, ptrdiff_t, ptrdiff_t) noexcept nogil
     ctypedef void (*hsvd_team)(hsvd_part, void *, double) noexcept nogil
@@ -61,8 +65,8 @@ cdef extern from "runtime/kernels.h" nogil:
     int32_t hsvd_pair_p(hsvd_pair)
     int32_t hsvd_pair_q(hsvd_pair)
 
-    ctypedef struct hsvd_jlq_step:
-        ptrdiff_t column
+    ctypedef struct hsvd_span:
+        ptrdiff_t first, next, last
 
     ctypedef struct hsvd_jlq_room:
         ptrdiff_t kept, working
@@ -70,26 +74,26 @@ cdef extern from "runtime/kernels.h" nogil:
     ctypedef struct hsvd_jlq:
         ptrdiff_t m, n
         const double *g
+        int exponent
         double tolerance
         hsvd_team team
-        int32_t *live
         ptrdiff_t low, high, searches, done, rank
         c_bool isotropic
-        hsvd_jlq_step *steps
-        int64_t *pivot_of
-        double *lower
-        ptrdiff_t boosts
-        int64_t *boosted
-        double *stretches
-        double *phases
+
+    ctypedef struct hsvd_jlq_product:
+        const double *z
+        ptrdiff_t z_rows, z_columns, z_step
+        const int64_t *source
+        double *out
+        ptrdiff_t rows
 
     ctypedef struct hsvd_elimination:
         ptrdiff_t m, n, rank
         const double *g
         double tolerance, condition
         hsvd_team team
+        c_bool pivots_in_x
         double *x
-        double *d
         double *y
         int exponent
 
@@ -104,8 +108,8 @@ cdef extern from "runtime/kernels.h" nogil:
         double *j
 
     ctypedef struct hsvd_thresholds:
-        ptrdiff_t across_entries, across_count, pointwise_entries, costly_order, very_tall
-        ptrdiff_t sweeps_qr_bands, passes_qr_bands, rows_per_band, block_entries, block_aspect
+        ptrdiff_t across_entries, across_count, pointwise_entries, warm_order, costly_order
+        ptrdiff_t window_bits, settled_bits, block_entries, block_aspect
         ptrdiff_t spare_passes, most_sweeps, deepest_hole, spare_condition
 
     ctypedef struct hsvd_profile:
@@ -118,20 +122,21 @@ cdef extern from "runtime/kernels.h" nogil:
         HSVD_DIRECT, HSVD_QR_FIRST, HSVD_JLQ, HSVD_ELIMINATION
 
     ctypedef enum hsvd_form:
-        HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS, HSVD_LARGE_SWEEPS
+        HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS
 
     ctypedef enum hsvd_outcome:
-        HSVD_SOLVED, HSVD_REROUTED, HSVD_FAILED
+        HSVD_SOLVED, HSVD_WITHOUT_HSVD, HSVD_UNSOLVED
 
     ctypedef struct hsvd_request:
         const hsvd_thresholds *thresholds
         hsvd_stage stage
-        c_bool two_sided, complete, batched
+        c_bool two_sided, complete
 
     ctypedef struct hsvd_plan:
         hsvd_route route
         hsvd_form form
-        double decades
+        c_bool sort
+        double least_guess
         ptrdiff_t most_passes, block_width
 
     ctypedef struct hsvd_matrix:
@@ -158,14 +163,15 @@ cdef extern from "runtime/kernels.h" nogil:
     c_bool hsvd_factor_holds(const hsvd_thresholds *, double, ptrdiff_t)
     c_bool hsvd_factor_pays(const hsvd_thresholds *, double, double)
     double hsvd_orthogonality_tolerance(ptrdiff_t)
-    c_bool hsvd_arrange(
-        const double *, const double *, ptrdiff_t, const double *, ptrdiff_t, int64_t *, int64_t *
-    )
+    double hsvd_uncertainty(ptrdiff_t, ptrdiff_t)
+    void hsvd_falling(double *, ptrdiff_t)
+    hsvd_span hsvd_next_span(const double *, ptrdiff_t, ptrdiff_t, double, double)
 
     ctypedef struct hsvd_kernels:
         int lanes
 
         double largest_double(const double *, ptrdiff_t) nogil
+        void extents(const double *, ptrdiff_t, ptrdiff_t, const double *, int64_t *, int64_t *) nogil
 
         void adjoint(const double *, ptrdiff_t, ptrdiff_t, double *) nogil
 
@@ -194,7 +200,10 @@ cdef extern from "runtime/kernels.h" nogil:
         hsvd_jlq_room jlq_room(ptrdiff_t, ptrdiff_t) nogil
         void jlq_start(hsvd_jlq *, const double *, double *, double *) nogil
         double jlq_step(hsvd_jlq *) nogil
-        void jlq_undo(const hsvd_jlq *, double *, ptrdiff_t, ptrdiff_t, double *) nogil
+        int jlq_exponent(const double *, ptrdiff_t, ptrdiff_t) nogil
+        void jlq_lower(const hsvd_jlq *, double *, int64_t *) nogil
+        void jlq_signs(const hsvd_jlq *, double *) nogil
+        void jlq_undo(const hsvd_jlq *, const hsvd_jlq_product *, ptrdiff_t, double *) nogil
 
         ptrdiff_t sweep_scratch(ptrdiff_t, ptrdiff_t, ptrdiff_t) nogil
         ptrdiff_t sweep_round(
@@ -210,8 +219,8 @@ cdef extern from "runtime/kernels.h" nogil:
             const double *, const double *, ptrdiff_t, const double *, double *, ptrdiff_t, double *
         ) nogil
 
-        ptrdiff_t profile_scratch(ptrdiff_t) nogil
-        hsvd_profile profile(const double *, ptrdiff_t, ptrdiff_t, double *) nogil
+        ptrdiff_t profile_scratch(ptrdiff_t, ptrdiff_t) nogil
+        hsvd_profile profile(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *) nogil
         hsvd_form choose_form(const hsvd_thresholds *, ptrdiff_t, ptrdiff_t, ptrdiff_t) nogil
         hsvd_plan plan(const hsvd_profile *, const hsvd_request *) nogil
         hsvd_route choose_reduction(
@@ -220,15 +229,21 @@ cdef extern from "runtime/kernels.h" nogil:
         c_bool trusts(
             const hsvd_matrix *, hsvd_stage, const double *, const double *, const double *, double *
         ) nogil
+        ptrdiff_t scales_room(ptrdiff_t, ptrdiff_t) nogil
+        c_bool trusts_pivots(double *, ptrdiff_t, ptrdiff_t, const double *, ptrdiff_t, int) nogil
+        c_bool arrange(const double *, ptrdiff_t, const double *, ptrdiff_t, int64_t *, int64_t *) nogil
 
-        ptrdiff_t batch_scratch(const hsvd_batch *) nogil
-        void batch_group(const hsvd_batch *, ptrdiff_t, double *) nogil
+        ptrdiff_t batch_scratch(const hsvd_batch *, c_bool) nogil
+        void batch_try(const hsvd_batch *, ptrdiff_t, ptrdiff_t, double *) nogil
+        void batch_reduce(const hsvd_batch *, ptrdiff_t, ptrdiff_t, double *) nogil
 
         void find_couplings(
             const double *, ptrdiff_t, const double *, const double *, double, const double *, double *,
             double *, double *
         ) nogil
-        double weak_correction(double *, ptrdiff_t, const double *) nogil
+        double weak_correction(
+            double *, ptrdiff_t, const double *, const double *, const double *, double *
+        ) nogil
 
         ptrdiff_t elimination_scratch(ptrdiff_t, ptrdiff_t) nogil
         void elimination_start(hsvd_elimination *, double *) nogil

@@ -28,14 +28,16 @@ def find_couplings(A, norms, double tolerance, rank):
     return results
 
 
-def weak_correction(A):
-    """Overwrites A with the E that corrects its weak couplings, and returns a bound on the norm of E."""
+def weak_correction(A, norms):
+    """Overwrites A with the E that corrects its weak couplings. Returns bounds on the norm of E, and on the
+    couplings that the correction itself makes."""
     cdef const hsvd_kernels *k = kernels(A.dtype.kind == "c")
-    diagonal = padded(A.diagonal().real)
+    diagonal, lengths, inverse = padded(A.diagonal().real), padded(norms), padded(1 / norms)
     cdef double *a = doubles(A)
-    cdef const double *d = doubles(diagonal)
+    cdef const double *by_row[3]
+    by_row[:] = [doubles(diagonal), doubles(lengths), doubles(inverse)]
     cdef ptrdiff_t n = len(A)
-    cdef double norm
+    cdef double norm, remainder
     with nogil:
-        norm = k.weak_correction(a, n, d)
-    return norm
+        norm = k.weak_correction(a, n, by_row[0], by_row[1], by_row[2], &remainder)
+    return norm, remainder

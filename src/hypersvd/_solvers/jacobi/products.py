@@ -6,7 +6,7 @@ weak couplings at once. `eigh` only ever chooses a unitary transformation. Its e
 
 import numpy as np
 
-from hypersvd._dense import blas
+from hypersvd._dense import banded, blas
 from hypersvd._dense.adjoint import adjoint, make_hermitian
 from hypersvd._dense.eigenpairs import eigenpairs
 from hypersvd._dense.scaling import EPSILON, row_squares
@@ -15,7 +15,10 @@ from hypersvd._solvers.jacobi import coupling, pointwise
 from hypersvd._solvers.jacobi.pointwise import SHORTEST_ROW, orthogonality_tolerance
 from hypersvd._types import Array, Info
 
-TYPICAL_SWEEPS = 6
+TYPICAL_PASSES, TYPICAL_SWEEPS = 3, 6
+
+# Beside its row's norm, such an entry adds less to a coupling than rounding does.
+NEGLIGIBLE = EPSILON / 64
 
 # Up to this fraction of the rows, it pays to gather those that need work and leave the rest alone.
 MOST_ROWS_APART = 0.8
@@ -33,39 +36,66 @@ class Rows:
     def __init__(self, G: Array, J: Array, vectors: bool) -> None:
         self.W, self.J, self.vectors = G, J, vectors
         self.Uh: Array | None = None
-        self.norms = self.diagonal = np.empty(0)
+        self.diagonal = np.empty(0)
         self.passes = self.steps = 0
 
-    def converge(self, decades: float, most_passes: int, report: Reporter) -> bool:
-        """Iterates on a G whose values span about so many decades. Returns whether it converged."""
-        Uh = adjoint(eigenpairs(blas.outer(self.W, self.J))[1])
-        self.W, self.Uh = blas.product(Uh, self.W), Uh if self.vectors else None
-        del Uh
+    def guess(self, windows: list[slice], least: float) -> bool:
+        """Turns each window of rows to the eigenvectors of its formed W J W*, the greatest first. It gives up if
+        two eigenvalues have a ratio below `least`."""
+        for rows in windows:
+            values, Z = eigenpairs(self._formed(rows))
+            order = np.argsort(-abs(values))
+            if abs(values[order[-1]]) < least * abs(values[order[0]]):
+                return False
+            Zh = adjoint(Z)[order]
+            del Z
+            if len(windows) == 1:
+                self.W, self.Uh = blas.product(Zh, self.W), Zh if self.vectors else None
+                break
+            self.W[rows] = blas.product(Zh, self.W[rows])
+            if self.vectors:
+                self.Uh = np.eye(len(self.W), dtype=Zh.dtype) if self.Uh is None else self.Uh
+                self.Uh[rows, : rows.stop] = blas.product(Zh, self.Uh[rows, : rows.stop])
         self._count(len(self.W))
+        return True
 
-        A, tolerance = blas.outer(self.W, self.J), orthogonality_tolerance(len(self.J))
+    def converge(self, most_passes: int, report: Reporter) -> bool:
+        """Returns whether the passes have converged."""
+        A, tolerance = self._formed(slice(None)), orthogonality_tolerance(len(self.J))
         for _ in range(most_passes):
-            self._measure(A)
+            self.diagonal, norms = A.diagonal().real.copy(), np.maximum(self._norms(), SHORTEST_ROW)
             by_value = np.argsort(self.diagonal)
-            norms = np.maximum(self.norms, SHORTEST_ROW)
             worst, drift, reach = coupling.find_couplings(A, norms, tolerance, np.argsort(by_value))
-            report(nearing(self.passes, 2 + decades / 5), self.passes, float(worst.max()))
+            report(nearing(self.passes, TYPICAL_PASSES), self.passes, float(worst.max()))
             active = np.flatnonzero(worst > tolerance)
             if len(active) == 0 or (not self.vectors and np.all(drift <= EPSILON * abs(self.diagonal))):
                 return True
-            A = self._pass(A, active, _clusters(by_value, reach))
             self._count(len(active))
+            clusters = _clusters(by_value, reach)
+            for members in clusters:
+                self._solve_clusters(A, members)
+            changed = np.unique(np.concatenate([active, *(members.ravel() for members in clusters)]))
+            everything = len(changed) > MOST_ROWS_APART * len(A)
+            if everything:
+                remainder = self._correct(A, norms, None)
+            else:
+                remainder = self._correct(A[changed].take(changed, axis=1), norms[changed], changed)
+            if remainder <= EPSILON and not clusters:
+                self._find_diagonal()
+                return True
+            if everything:
+                del A
+                A = self._formed(slice(None))
+            else:
+                _replace_rows(A, changed, blas.product(self.W[changed].conj() * self.J, self.W.T).conj())
         return False
 
     def sweep_until_done(self, most_sweeps: int, report: Reporter) -> bool:
-        """Pointwise sweeps, each as slow as several passes. They finish what the passes leave, and few are
-        needed where the rows of a triangular G fall steeply."""
-        if self.vectors and self.Uh is None:
-            self.Uh = np.eye(len(self.W), dtype=self.W.dtype)
+        """Pointwise sweeps, each as slow as several passes. They finish what the passes leave."""
         for _ in range(most_sweeps):
             rotations = pointwise.sweep(self.W, self.Uh, self.J)
             if rotations == 0:
-                self._measure(blas.outer(self.W, self.J))
+                self._find_diagonal()
                 return True
             self.passes, self.steps = self.passes + 1, self.steps + rotations
             report(nearing(self.passes, TYPICAL_SWEEPS), self.passes)
@@ -77,21 +107,15 @@ class Rows:
     def _count(self, rows: int) -> None:
         self.passes, self.steps = self.passes + 1, self.steps + rows * (rows - 1) // 2
 
-    def _measure(self, A: Array) -> None:
-        self.norms, self.diagonal = np.sqrt(row_squares(self.W)), A.diagonal().real.copy()
+    def _norms(self, rows: slice = slice(None)) -> Array:
+        return np.sqrt(row_squares(self.W[rows]))
 
-    def _pass(self, A: Array, active: Array, clusters: list[Array]) -> Array:
-        """Transforms the `active` rows and the clusters. Returns the new A, whose entries all come from W."""
-        for members in clusters:
-            self._solve_clusters(A, members)
-        changed = np.unique(np.concatenate([active, *(members.ravel() for members in clusters)]))
-        if len(changed) > MOST_ROWS_APART * len(A):
-            self._correct(A, slice(None))
-            return blas.outer(self.W, self.J)
+    def _formed(self, rows: slice) -> Array:
+        return banded.outer(self.W[rows], self.J, NEGLIGIBLE * self._norms(rows))
 
-        self._correct(A[changed].take(changed, axis=1), changed)
-        _replace_rows(A, changed, blas.product(self.W[changed].conj() * self.J, self.W.T).conj())
-        return A
+    def _find_diagonal(self) -> None:
+        parts = self.W.view(np.float64)
+        self.diagonal = np.einsum("ij,ij->i", parts * np.repeat(self.J, self.W.itemsize // 8), parts)
 
     def _solve_clusters(self, A: Array, members: Array) -> None:
         """Diagonalises the blocks of A on clusters of one length, each a row of `members`."""
@@ -111,11 +135,22 @@ class Rows:
         _replace_rows(A, indices, rows)
         A[block_of] = (values + centres)[:, :, None] * identity
 
-    def _correct(self, A: Array, rows: Array | slice) -> None:
-        D = _exp_minus_identity(A, coupling.weak_correction(A))
-        for X in (self.W, self.Uh):
-            if X is not None and D is not None:
-                X[rows] += blas.product(D, X[rows])
+    def _correct(self, A: Array, norms: Array, rows: Array | None) -> float:
+        """Corrects the weak couplings in A, which is overwritten, of some rows or of all. Returns a bound on the
+        couplings that this makes."""
+        norm, remainder = coupling.weak_correction(A, norms)
+        D = _exp_minus_identity(A, norm)
+        if D is not None:
+            self.W = _corrected(D, self.W, rows)
+            self.Uh = None if self.Uh is None else _corrected(D, self.Uh, rows)
+        return remainder
+
+
+def _corrected(D: Array, X: Array, rows: Array | None) -> Array:
+    if rows is None:
+        return banded.add_product(D, X)
+    X[rows] = banded.add_product(D, X[rows])
+    return X
 
 
 def _replace_rows(A: Array, indices: Array, rows: Array) -> None:
@@ -143,14 +178,14 @@ def _exp_minus_identity(E: Array, norm: float) -> Array | None:
     # For X = E, and then for X = E² / 2, no entry of the defect exceeds the largest squared norm of X's rows.
     if row_squares(E).max() <= EPSILON:
         return E
-    half_square = blas.outer(E)
+    half_square = banded.outer(E)
     half_square *= -0.5
     E += half_square
     defect = row_squares(half_square).max()
     for _ in range(MOST_NEWTON_STEPS):
         if defect <= EPSILON:
             break
-        excess = blas.outer(E) + E + E.conj().T
+        excess = banded.outer(E) + E + E.conj().T
         E -= 0.5 * (excess + blas.product(excess, E))
         defect = row_squares(excess).max()
     return E

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hypersvd._dense import blas
+from hypersvd._dense import banded
 from hypersvd._dense.scaling import row_squares
 from hypersvd._errors import ConvergenceError
 from hypersvd._runtime.progress import Reporter, nearing
@@ -51,7 +51,7 @@ def solve(G: Array, J: Array, method: Kogbetliantz, want: Want, report: Reporter
 
 def _lost_orthogonality(Vinv: Array, J: Array) -> bool:
     """The weights cannot see a steep rotation among faint rows. V may grow by it, and shrink again."""
-    products, lengths = blas.outer(Vinv, J), np.sqrt(row_squares(Vinv))
+    products, lengths = banded.outer(Vinv, J), np.sqrt(row_squares(Vinv))
     np.fill_diagonal(products, abs(products.diagonal()) - 1)
     return bool(np.any(abs(products) > MOST_DEFECT * (1 + len(J) / 256) * np.outer(lengths, lengths)))
 
