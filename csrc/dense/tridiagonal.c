@@ -123,17 +123,21 @@ void KERNEL(tridiagonal_store)(double *out, ptrdiff_t n, double *work) {
 }
 
 /* One QL iteration with Wilkinson's shift on d[low .. high] and e[low .. high). False if it had to stop. */
-static bool ql_iteration(double *d, double *e, ptrdiff_t low, ptrdiff_t high, passengers x) {
+static bool ql_iteration(double *d, double *e, ptrdiff_t low, ptrdiff_t high, block x) {
     const double half_gap = (d[low + 1] - d[low]) / 2;
     const double shift =
         d[low] -
         e[low] * e[low] / (half_gap + copysign(sqrt(half_gap * half_gap + e[low] * e[low]), half_gap));
-    double kept = d[high] - shift, bulge = e[high - 1];
+    double kept = d[high] - shift, bulge = e[high - 1], c = 1, s = 0;
     for (ptrdiff_t i = high - 1; i >= low; i--) {
-        const double square = kept * kept + bulge * bulge;
+        const double square = kept * kept + bulge * bulge, length = sqrt(square);
+        const double new_c = kept / length, new_s = bulge / length;
+        if (i + 1 < high) /* the last rotation fills the wait for this one */
+            rotate_passengers(x, i + 1, splat(c), splat(s));
         if (square < NEGLIGIBLE_SQUARE * NEGLIGIBLE_SQUARE)
             return false;
-        const double length = sqrt(square), c = kept / length, s = bulge / length;
+        c = new_c;
+        s = new_s;
         const double turn = s * (d[i] - d[i + 1]) + 2 * c * e[i];
         if (i + 1 < high)
             e[i + 1] = length;
@@ -144,12 +148,12 @@ static bool ql_iteration(double *d, double *e, ptrdiff_t low, ptrdiff_t high, pa
             bulge = s * e[i - 1];
             e[i - 1] *= c;
         }
-        rotate_passengers(x, i, splat(c), splat(s));
     }
+    rotate_passengers(x, low, splat(c), splat(s));
     return true;
 }
 
-static void ql(double *d, double *e, ptrdiff_t n, passengers x) {
+static void ql(double *d, double *e, ptrdiff_t n, block x) {
     for (ptrdiff_t low = 0; low < n; low++)
         for (int iteration = 0; iteration < MOST_QL_ITERATIONS; iteration++) {
             ptrdiff_t high = low;
@@ -164,10 +168,10 @@ static void ql(double *d, double *e, ptrdiff_t n, passengers x) {
 }
 
 /* Overwrites the diagonal d with the eigenvalues, in no order, and the n - 1 entries e beside it. */
-void KERNEL(tridiagonal_values)(double *d, double *e, ptrdiff_t n) { ql(d, e, n, (passengers){d, 0, 0}); }
+void KERNEL(tridiagonal_values)(double *d, double *e, ptrdiff_t n) { ql(d, e, n, (block){d, 0, 0}); }
 
 /* x := U* x, where U holds the eigenvectors of the A in `work`, whose entries are at most near 1. Returns its eigenvalues. */
-double *KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, passengers x) {
+double *KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, block x) {
     for (ptrdiff_t k = n - 1; k >= 0; k--) {
         KERNEL(tridiagonal_step)(work, n, k);
         reflect_passengers(x, tridiagonal_row(work, n, k), k, false);
@@ -177,7 +181,7 @@ double *KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, passengers x) {
     num phase = one(); /* these make the tridiagonal matrix real */
     for (ptrdiff_t i = 0; i < n; i++) {
         for (ptrdiff_t j = 0; j < x.span; j++)
-            packed_store(x.data + i * x.stride, j, nmul(nconj(phase), packed_load(x.data + i * x.stride, j)));
+            packed_store(block_row(x, i), j, nmul(nconj(phase), packed_load(block_row(x, i), j)));
         const polar below = polar_form(element(tridiagonal_row(work, n, n + BELOW), i));
         d[i] = element(tridiagonal_row(work, n, n + DIAGONAL), i).re[0];
         e[i] = below.modulus[0];

@@ -10,11 +10,9 @@
 /* Two or three are the rule, and the sweeps finish what these leave. */
 #define MOST_QL_ITERATIONS 6
 
-INLINE double *passenger(passengers x, ptrdiff_t i) { return x.data + i * x.stride; }
-
 /* Annihilates all but one of the entries before the diagonal in row k of the full n×n A, by a reflector I - v v*
  * that takes their place. Returns the one that remains. `w` is scratch for a row. */
-INLINE num annihilate(double *a, ptrdiff_t n, ptrdiff_t k, double *w, passengers x) {
+INLINE num annihilate(double *a, ptrdiff_t n, ptrdiff_t k, double *w, block x) {
     double *v = a + k * n * PARTS * LANES;
     vec square = splat(0);
     for (ptrdiff_t j = 0; j + 1 < k; j++)
@@ -52,7 +50,7 @@ INLINE num annihilate(double *a, ptrdiff_t n, ptrdiff_t k, double *w, passengers
 
 /* One iteration with Wilkinson's shift on the rows from `low` on. The shift is not added back. The passengers
  * take each rotation while the next waits for its root. */
-INLINE void ql_iteration(unaligned_vec *d, unaligned_vec *e, ptrdiff_t low, ptrdiff_t n, passengers x) {
+INLINE void ql_iteration(unaligned_vec *d, unaligned_vec *e, ptrdiff_t low, ptrdiff_t n, block x) {
     const vec half_gap = 0.5 * (d[low + 1] - d[low]), square = e[low] * e[low];
     const vec root = vsqrt(madd(half_gap, half_gap, square + NEGLIGIBLE_SQUARE));
     const vec shift = d[low] - square / (half_gap + times_sign(root, half_gap));
@@ -78,7 +76,7 @@ INLINE void ql_iteration(unaligned_vec *d, unaligned_vec *e, ptrdiff_t low, ptrd
 
 /* x := U* x in each lane, where U holds the eigenvectors of the full n×n A at the start of `work`, whose entries
  * are at most near 1. Three more rows of nums follow it. */
-void KERNEL(to_eigenbases)(double *work, ptrdiff_t n, passengers x) {
+void KERNEL(to_eigenbases)(double *work, ptrdiff_t n, block x) {
     double *a = carve(&work, n * n * PARTS * LANES), *below = carve(&work, n * PARTS * LANES);
     unaligned_vec *d = (unaligned_vec *)work, *e = d + n;
     for (ptrdiff_t k = n - 1; k > 0; k--)
@@ -92,7 +90,7 @@ void KERNEL(to_eigenbases)(double *work, ptrdiff_t n, passengers x) {
         if (!COMPLEX)
             continue;
         for (ptrdiff_t j = 0; j < x.span; j++)
-            packed_store(passenger(x, i), j, nmul(nconj(phase), packed_load(passenger(x, i), j)));
+            packed_store(block_row(x, i), j, nmul(nconj(phase), packed_load(block_row(x, i), j)));
         e[i] = polar_form(beside).modulus;
         phase = polar_form(nmul(phase, polar_form(beside).phase)).phase;
     }

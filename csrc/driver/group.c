@@ -2,8 +2,9 @@
  * lanes, or one along them: see jacobi/sweeps.h. */
 #include <string.h>
 
+#include "dense/reflectors.h"
 #include "driver/member.h"
-#include "jacobi/start.h"
+#include "jacobi/guess.h"
 #include "simd/scaling.h"
 
 /* The noise of a row into which any other may have been mixed: above every square. */
@@ -11,6 +12,9 @@
 
 /* The R of a factor keeps its largest entry here, until a segment's turn comes. */
 #define WAITING_EXPONENT 1000
+
+/* From so many rows on, one product finds the coupled pairs sooner than a sweep does. */
+#define LEAST_MARKED 12
 
 typedef struct {
     const hsvd_batch *b;
@@ -31,7 +35,8 @@ typedef struct {
 /* The sweeper, the shifts, the squares and the sort, and then room for the profile, the start or the verdict. */
 ptrdiff_t KERNEL(group_scratch)(const hsvd_batch *b, bool across) {
     const ptrdiff_t k = smaller(b->m, b->n), height = left_count(b), width = cell_width(across);
-    const ptrdiff_t for_start = larger(across ? (k + 3) * k * PARTS * LANES : whole_vectors(k) + KERNEL(tridiagonal_scratch)(k), KERNEL(profile_scratch)(b->m, b->n));
+    const ptrdiff_t for_guess = whole_vectors(k) + KERNEL(guess_scratch)(k, b->n, across);
+    const ptrdiff_t for_start = larger(larger(for_guess, KERNEL(qr_scratch)(b->m, k)), KERNEL(profile_scratch)(b->m, b->n));
     const ptrdiff_t for_verdict = (2 * LANES + 4) * whole_vectors(k) + b->m + (PARTS + 1) * b->n;
     return sweeper_room(height, b->n, b->m, across) + whole_vectors(k * width) + 2 * whole_vectors(b->n * width) +
            larger(for_verdict, for_start);
@@ -47,7 +52,7 @@ INLINE ptrdiff_t given_column(const group *p, int lane, ptrdiff_t j) { return p-
 INLINE void load_members(const group *p, bool across) {
     const sweeper *z = &p->z;
     const bool adjoint = p->plan.route == HSVD_QR_FIRST;
-    const ptrdiff_t m = p->b->m, stride = z->length * PARTS * LANES;
+    const ptrdiff_t m = p->b->m, stride = z->stride;
     for (int lane = 0; lane < cell_width(across); lane++) {
         const member *x = p->members[smaller(lane, p->count - 1)];
         for (ptrdiff_t j = 0; j < x->columns; j++) {
@@ -75,6 +80,20 @@ INLINE vec scale_to(const sweeper *z, ptrdiff_t start, ptrdiff_t count, double t
         for (ptrdiff_t k = start; k < start + count; k++)
             packed_store(row_of(z, i), k, scaled(packed_load(row_of(z, i), k), by));
     return shift;
+}
+
+/* G = Q R, for a G* in the place of U*. R becomes W, and Q* becomes U*. */
+INLINE void take_qr(const group *p, bool across) {
+    const sweeper *z = &p->z;
+    const ptrdiff_t height = p->b->u ? p->height : 0;
+    const block x = {uh_row(z, 0), z->stride, z->length - z->width};
+    if (across) {
+        triangularise(x, (block){z->w, z->stride, z->width}, z->rows, height, true);
+        return;
+    }
+    hsvd_qr f = {p->b->m, z->rows, height, NULL, x.data, z->w, z->stride, z->stride, p->work, 0};
+    while (KERNEL(qr_step)(&f) >= 0)
+        continue;
 }
 
 /* The squared norms of W's columns, and the first noise of its rows. */
@@ -122,7 +141,7 @@ INLINE mask hopeless(const group *p, bool across) {
 }
 
 /* Sweeps some rows until they are J-orthogonal. Returns the matrices for which they are. */
-INLINE mask iterate(group *p, const sweeper *z, bool warm, bool across) {
+INLINE mask iterate(group *p, sweeper *z, bool warm, double *work, bool across) {
     mask active = every_lane_if(true), lost = every_lane_if(false);
     vec sweeps = splat(0);
     for (int sweep = 0; sweep < p->b->request.thresholds->most_sweeps && any(active); sweep++) {
@@ -132,8 +151,9 @@ INLINE mask iterate(group *p, const sweeper *z, bool warm, bool across) {
         if (!any(~lost))
             break;
         const bool whole = sweep > 0 || warm;
+        const bool coupled = across || !whole || z->rows < LEAST_MARKED || KERNEL(mark_pairs)(z, work);
         vec turned = splat(0);
-        for (ptrdiff_t round = 0; round < z->rows; round++)
+        for (ptrdiff_t round = 0; round < z->rows && coupled; round++)
             turned += run_round(z, pairing_of(z->rows, round, whole), across);
         active = (less(splat(0), turned) | every_lane_if(!whole)) & ~lost;
         sweeps += only(less(splat(0), turned), splat(1));
@@ -143,7 +163,7 @@ INLINE mask iterate(group *p, const sweeper *z, bool warm, bool across) {
     return ~(active | lost);
 }
 
-OUT_OF_LINE bool iterate_along(group *p, const sweeper *z, bool warm) { return any(iterate(p, z, warm, false)); }
+OUT_OF_LINE bool iterate_along(group *p, sweeper z, bool warm, double *work) { return any(iterate(p, &z, warm, work, false)); }
 
 /* Rows of an R with falling `sizes`, whose largest entry is at 2^top: a warm start in each window, and sweeps. */
 static bool solve_segment(group *p, const sweeper *z, const double *sizes, double top, double *work) {
@@ -153,11 +173,11 @@ static bool solve_segment(group *p, const sweeper *z, const double *sizes, doubl
         span = hsvd_next_span(sizes, z->rows, span.next, (double)t->window_bits, (double)t->settled_bits);
         const sweeper window = some_rows(*z, span.first, span.last, false);
         if (window.rows >= t->warm_order) {
-            warm_start(&window, top + sizes[span.first] - sizes[0], work);
+            KERNEL(guess_along)(&window, top + sizes[span.first] - sizes[0], work);
             warm = true;
         }
     }
-    return iterate_along(p, z, warm);
+    return iterate_along(p, *z, warm, work);
 }
 
 /* The R of a factor may span more than Jacobi's range. So it is scaled and solved a segment at a time. */
@@ -191,10 +211,10 @@ static bool solve_triangle(group *p) {
 static bool converges_along(group *p) {
     if (p->plan.route == HSVD_QR_FIRST)
         return solve_triangle(p);
-    if (p->plan.warm && warm_start(&p->z, HSVD_JACOBI_EXPONENT, p->work) < p->plan.least_guess)
+    if (p->plan.warm && KERNEL(guess_along)(&p->z, HSVD_JACOBI_EXPONENT, p->work) < p->plan.least_guess)
         return false;
     mark_mixed(&p->z, every_lane_if(p->plan.warm), false);
-    return iterate_along(p, &p->z, p->plan.warm);
+    return iterate_along(p, p->z, p->plan.warm, p->work);
 }
 
 /* The plan is that of one lane, so the others are spared a warm start that would mix graded rows. */
@@ -207,10 +227,10 @@ OUT_OF_LINE mask converges_across(group *p) {
             greatest = vmax(cell(z->noise, i, true), greatest);
         }
         const mask mixable = at_most(greatest * (1.0 / HSVD_BALANCE), least);
-        warm_start_across(z, mixable, p->work);
+        KERNEL(guess_across)(z, mixable, p->work);
         mark_mixed(z, mixable, true);
     }
-    return iterate(p, z, p->plan.warm, true);
+    return iterate(p, &p->z, p->plan.warm, p->work, true);
 }
 
 /* The verdict on row i of the matrix in one lane. `direction` is scratch for a row. */
@@ -321,7 +341,7 @@ INLINE void solve_planned(group *p, double *scratch, bool across) {
             set_entry(uh_row(z, i), i, one(), across);
     }
     if (qr)
-        triangularise(z, b->u ? p->height : 0, across);
+        take_qr(p, across);
     if (across || p->stage == HSVD_GIVEN)
         survey(p, across);
 

@@ -24,11 +24,11 @@ static inline hsvd_thresholds hsvd_default_thresholds(void) {
         .across_entries = 600,
         .across_count = 4,
         /* Pointwise sweeps beat matrix products up to so many entries. */
-        .pointwise_entries = 60000,
+        .pointwise_entries = 80000,
         /* From so many rows on, eigenvectors of the formed matrix save more sweeps than they cost. */
         .warm_order = 5,
         /* From this order on, sweeps on graded rows as they are take longer than the reduction. */
-        .costly_order = 40,
+        .costly_order = 12,
         /* A window spans 8 decades, all that an ordinary eigensolver resolves. It settles the upper half. */
         .window_bits = 26,
         .settled_bits = 13,

@@ -6,8 +6,8 @@
 #ifndef HSVD_SWEEPS_H
 #define HSVD_SWEEPS_H
 
+#include "dense/product.h"
 #include "jacobi/tolerances.h"
-#include "simd/num.h"
 
 /* Such an angle is its own sine and tangent. */
 #define TINY_ANGLE 0x1p-27
@@ -15,14 +15,16 @@
 /* Row i is w_i in its first `width` vectors, and then row i of U*. */
 typedef struct {
     ptrdiff_t rows, width, length;
+    ptrdiff_t stride; /* the doubles between rows */
     ptrdiff_t span; /* the vectors of a row that rotate: all, or those of W */
     double *w;
     double *j;        /* `width` vectors */
     double *diagonal; /* cells: w_i J w_i* */
     double *norm;     /* cells: |w_i| at the start of the sweep */
     double *noise;    /* cells: the squared size of the rows that have been mixed into w_i */
-    double *pair[7];  /* cells, one for each pair of a round: see the enum in run_round */
+    double *pair[8];  /* cells, one for each pair of a round: see the enum in run_round */
     double tolerance;
+    const uint8_t *marks; /* by p + q and by p: whether the pair needs a look; NULL if all do */
 } sweeper;
 
 INLINE ptrdiff_t cell_width(bool across) { return across ? LANES : 1; }
@@ -30,7 +32,8 @@ INLINE vec cell(const double *cells, ptrdiff_t i, bool across) {
     return across ? load(cells + i * LANES) : splat(cells[i]);
 }
 INLINE vec total(vec x, bool across) { return across ? x : splat(sum_lanes(x)); }
-INLINE double *row_of(const sweeper *z, ptrdiff_t i) { return z->w + i * z->length * PARTS * LANES; }
+INLINE double *row_of(const sweeper *z, ptrdiff_t i) { return z->w + i * z->stride; }
+INLINE double *uh_row(const sweeper *z, ptrdiff_t i) { return row_of(z, i) + z->width * PARTS * LANES; }
 
 INLINE void set_cell(double *cells, ptrdiff_t i, vec x, bool across) {
     if (across)
@@ -109,12 +112,17 @@ INLINE plane plane_rotation(num a, vec gap, mask wanted) {
 /* One round of disjoint pairs, in three stages so that their latencies overlap. Returns each matrix's count
  * of rotations. */
 INLINE vec run_round(const sweeper *z, pairing round, bool across) {
-    enum { RE, IM, GAP, LIMIT, COS, RISE, TURNED };
+    enum { RE, IM, GAP, LIMIT, COS, RISE, TURNED, PLACE };
     double *const *pair = z->pair;
-    const ptrdiff_t pairs = round.heads + round.tails, span = z->span;
-    ptrdiff_t p, q;
-    for (ptrdiff_t k = 0; k < pairs; k++) {
-        pair_of(z->rows, round, k, &p, &q);
+    const ptrdiff_t span = z->span;
+    ptrdiff_t p, q, pairs = 0;
+    for (ptrdiff_t place = 0; place < round.heads + round.tails; place++) {
+        pair_of(z->rows, round, place, &p, &q);
+        if (!across && z->marks && !z->marks[(p + q) * z->rows + p])
+            continue;
+        const ptrdiff_t k = pairs++;
+        if (!across)
+            pair[PLACE][k] = (double)place;
         num a = inner_product(row_of(z, p), row_of(z, q), z->j, z->width, across);
         set_cell(pair[RE], k, a.re, across);
         if (COMPLEX)
@@ -126,6 +134,8 @@ INLINE vec run_round(const sweeper *z, pairing round, bool across) {
     for (ptrdiff_t k = 0; k < pairs * cell_width(across); k += LANES) {
         num a = nload(pair[RE] + k, pair[IM] - pair[RE]);
         mask wanted = less(load(pair[LIMIT] + k), largest_part(a));
+        if (!across)
+            wanted &= less(lane_index(), splat((double)(pairs - k)));
         store(pair[TURNED] + k, only(wanted, splat(1)));
         if (any(wanted)) {
             plane r = plane_rotation(a, load(pair[GAP] + k), wanted);
@@ -140,7 +150,7 @@ INLINE vec run_round(const sweeper *z, pairing round, bool across) {
         if (!any(less(splat(0), cell(pair[TURNED], k, across))))
             continue;
         rotations += cell(pair[TURNED], k, across);
-        pair_of(z->rows, round, k, &p, &q);
+        pair_of(z->rows, round, across ? k : (ptrdiff_t)pair[PLACE][k], &p, &q);
         const vec shrink = cell(pair[COS], k, across), rise = cell(pair[RISE], k, across);
         const num sin = {cell(pair[RE], k, across), COMPLEX ? cell(pair[IM], k, across) : splat(0)};
         double *row_p = row_of(z, p), *row_q = row_of(z, q);
@@ -172,18 +182,19 @@ INLINE sweeper some_rows(sweeper z, ptrdiff_t first, ptrdiff_t last, bool across
 /* Doubles that place_sweeper needs. Here `rows` rows have `n` entries of W and `extra` of U*. */
 INLINE ptrdiff_t sweeper_room(ptrdiff_t rows, ptrdiff_t n, ptrdiff_t extra, bool across) {
     ptrdiff_t width = whole_vectors(n * cell_width(across)), more = whole_vectors(extra * cell_width(across));
-    return rows * (width + more) * PARTS + width + 10 * whole_vectors(rows * cell_width(across));
+    return rows * block_stride(width + more) + width + 11 * whole_vectors(rows * cell_width(across));
 }
 
 INLINE sweeper place_sweeper(double *at, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t extra, bool across) {
     ptrdiff_t width = whole_vectors(n * cell_width(across)), more = whole_vectors(extra * cell_width(across));
     ptrdiff_t cells = whole_vectors(rows * cell_width(across));
     sweeper z = {.rows = rows, .width = width / LANES, .length = (width + more) / LANES, .w = at};
-    z.j = z.w + rows * (width + more) * PARTS;
+    z.stride = block_stride(width + more);
+    z.j = z.w + rows * z.stride;
     z.diagonal = z.j + width;
     z.norm = z.diagonal + cells;
     z.noise = z.norm + cells;
-    for (int k = 0; k < 7; k++)
+    for (int k = 0; k < 8; k++)
         z.pair[k] = z.noise + (k + 1) * cells;
     z.span = z.length;
     z.tolerance = hsvd_orthogonality_tolerance(n);

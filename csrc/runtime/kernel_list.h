@@ -14,6 +14,13 @@ void KERNEL(adjoint)(const double *a, ptrdiff_t m, ptrdiff_t n, double *out);
 /* dense/condition.c */
 double KERNEL(condition)(const hsvd_trapezoid *, double *scratch);
 
+/* dense/qr.c */
+ptrdiff_t KERNEL(qr_scratch)(ptrdiff_t m, ptrdiff_t n);
+ptrdiff_t KERNEL(qr_stride)(ptrdiff_t n);
+void KERNEL(qr_load)(const hsvd_qr *, const double *g, const int64_t *order, int shift);
+double KERNEL(qr_step)(hsvd_qr *);
+void KERNEL(qr_unload)(const hsvd_qr *);
+
 /* dense/tridiagonal.c */
 ptrdiff_t KERNEL(tridiagonal_scratch)(ptrdiff_t n);
 void KERNEL(tridiagonal_load)(const double *a, ptrdiff_t n, double *work);

@@ -6,6 +6,7 @@
 #define HSVD_KERNELS_H
 
 #include "dense/condition.h"
+#include "dense/qr.h"
 #include "driver/batch.h"
 #include "driver/plan.h"
 #include "driver/verdict.h"

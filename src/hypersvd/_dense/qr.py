@@ -1,31 +1,28 @@
-"""The ordinary QR, fast on tall matrices too.
-
-LAPACK's has no blocks for few columns, and passes over the whole matrix twice for each of them. That takes
-half the time on parts that stay in a core's own cache. The errors are Householder's, small column by column.
-"""
+"""The ordinary QR, fast on tall matrices too: those are cut into parts that stay in a core's own cache."""
 
 import numpy as np
 
-from hypersvd._dense import blas
+from hypersvd._dense import blas, householder
 from hypersvd._types import Array
 
-MOST_UNBLOCKED_COLUMNS = 128
-
-# Doubles in a part, and the fewest parts that make up for joining them.
-PART_DOUBLES = 100_000
+# Doubles in a part, and the fewest parts, and rows for each column in one, that make up for joining them.
+PART_DOUBLES = 50_000
 LEAST_PARTS = 4
+LEAST_ASPECT = 16
 
 
-def thin_qr(A: Array, part_doubles: int = PART_DOUBLES) -> tuple[Array, Array]:
-    count = A.nbytes // 8 // part_doubles
-    if count < LEAST_PARTS or A.shape[1] > MOST_UNBLOCKED_COLUMNS:
-        return blas.qr(A)
-    Q = np.empty(A.shape, A.dtype)
+def qr(A: Array, order: Array, exponent: int, columns: int, part_doubles: int = PART_DOUBLES) -> tuple[Array, Array]:
+    """So many columns of Q, and the square R, of 2^exponent A[:, order]."""
+    m, n = A.shape
+    count = min(A.nbytes // 8 // part_doubles, m // max(LEAST_ASPECT * n, 1))
+    if count < LEAST_PARTS or columns > n:
+        return householder.qr(A, order, exponent, columns)
+    Q = np.empty((m, columns), A.dtype, order="F")
     parts, triangles = np.array_split(Q, count), []
     for part, rows in zip(parts, np.array_split(A, count), strict=True):
-        part[...], triangle = blas.qr(rows)
+        part[...], triangle = householder.qr(rows, order, exponent, columns)
         triangles.append(triangle)
-    joint, R = thin_qr(np.vstack(triangles), part_doubles)
+    joint, R = qr(np.vstack(triangles), np.arange(n), 0, columns, part_doubles)
     for part, square in zip(parts, np.split(joint, count), strict=True):
-        part[...] = blas.product(part, square)
+        part[...] = blas.product(square.T, part.T).T if columns else part
     return Q, R

@@ -44,14 +44,6 @@ def row_exponents(A: Array) -> Array:
     return result
 
 
-def scaled_columns(A: Array, exponents: Array) -> Array:
-    """A contiguous copy of A, with column j times 2^exponents[j]."""
-    parts, exponents = np.ascontiguousarray(A).view(np.float64), np.repeat(exponents, A.itemsize // 8)
-    in_range = abs(exponents).max(initial=0) <= 1000  # a product is several times faster than ldexp
-    result: Array = parts * np.ldexp(1.0, exponents) if in_range else np.ldexp(parts, exponents)
-    return result.view(A.dtype)
-
-
 def squares(A: Array) -> Array:
     """|A|², entry by entry."""
     result: Array = A.real**2 + A.imag**2 if A.dtype.kind == "c" else A * A

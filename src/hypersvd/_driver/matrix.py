@@ -24,7 +24,7 @@ def solve_matrix(G: Array, J: Array, stage: Stage, job: Job, report: Reporter) -
         return _solve_given_factor(G, J, job, report)
     plan = Plan(G, stage, job)
     if plan.route in (Route.DIRECT, Route.QR_FIRST):
-        factors = _attempt(G, J, plan, job, report)
+        factors = _attempt(G, J, plan, job, report, len(J))
         order = None if factors is None else arrange(factors.s, factors.signs, J)
         if factors is not None and order is not None:
             return _in_order(factors, order, job.want)
@@ -39,7 +39,7 @@ def triangular_form(G: Array, J: Array) -> tuple[Array, Array, Array, Array]:
         return G[:, :0], G[:0, :0], G[:0], J[:0]
     job = Job(KOGBETLIANTZ, Want.THIN)
     lower = reduce(G, J, Plan(G, Stage.GIVEN, job), job, SILENT)
-    qr, identity = GradedQR(lower.take_factor()), np.eye(lower.rank, dtype=G.dtype)
+    qr, identity = GradedQR(lower.take_factor(), lower.rank), np.eye(lower.rank, dtype=G.dtype)
     Vinv = lower.right_vectors(identity, np.arange(lower.rank))
     return lower.left_vectors(qr.Q), scaled(qr.R, -lower.exponent - qr.exponent), Vinv, lower.signs
 
@@ -75,19 +75,19 @@ def _solve_factor(L: Array, J: Array, columns: int, job: Job, report: Reporter) 
             return factors
         job = replace(job, method=KOGBETLIANTZ)
     with serial_blas():
-        qr = GradedQR(L, columns)
+        qr = GradedQR(L, columns * (job.want >= Want.LEFT))
         del L
         factors = job.method.solve(qr.R, J, Plan(qr.R, Stage.TRIANGLE, job), job, report)
         assert factors is not None
         return qr.expand(factors)
 
 
-def _attempt(G: Array, J: Array, plan: Plan, job: Job, report: Reporter, columns: int = 0) -> Factors | None:
+def _attempt(G: Array, J: Array, plan: Plan, job: Job, report: Reporter, columns: int) -> Factors | None:
     """Jacobi's result, after a QR if the plan has one. None if it gives up, or the verdict is against it."""
     if plan.route is Route.DIRECT:
         factors = job.method.solve(G, J, plan, job, report)
     else:
-        qr = GradedQR(G, columns, plan.sort)
+        qr = GradedQR(G, columns * (job.want >= Want.LEFT), plan.sort)
         if plan.hopeless(qr.least_pivot):
             return None
         factors = job.method.solve(qr.R, J[qr.order], Plan(qr.R, Stage.TRIANGLE, job), job, report)

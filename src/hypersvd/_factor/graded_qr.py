@@ -4,8 +4,8 @@ columns are: each entry of R is then as small as the lesser of its two diagonal 
 import numpy as np
 
 from hypersvd._dense import blas
-from hypersvd._dense.qr import thin_qr
-from hypersvd._dense.scaling import column_exponents, scale_in_place, scaled_columns
+from hypersvd._dense.qr import qr
+from hypersvd._dense.scaling import column_exponents, scale_in_place
 from hypersvd._types import Array, Factors
 
 # R's largest entry is kept between 1 and 2^this, times the root of the count of rows.
@@ -13,27 +13,20 @@ TOP_EXPONENT = 1005
 
 
 class GradedQR:
-    """2^exponent A[:, order] = Q[:, :n] R, with Q completed to `columns`. LAPACK sees columns of about unit
-    size.
+    """2^exponent A[:, order] = Q[:, :n] R, where Q has so many `columns`: none, or n up to m.
 
     A factorisation leaves its columns in falling order. Any other matrix needs the `sort`.
     """
 
-    def __init__(self, A: Array, columns: int = 0, sort: bool = False) -> None:
-        m, n = A.shape
+    def __init__(self, A: Array, columns: int, sort: bool = False) -> None:
         exponents = column_exponents(A)
-        self.order = np.argsort(-exponents, kind="stable") if sort else np.arange(n)
+        self.order = np.argsort(-exponents, kind="stable") if sort else np.arange(A.shape[1])
         self.permuted = bool(np.any(np.diff(self.order) < 0))
-        A = scaled_columns(A, -exponents)
-        if self.permuted:
-            A, exponents = A.take(self.order, axis=1), exponents[self.order]
-        if columns > n:
-            A = np.hstack([A, np.zeros((m, columns - n), A.dtype)])
-        self.Q, R = thin_qr(A)
-        self.least_pivot = abs(R.diagonal()[:n]).min(initial=np.inf)  # beside its column's largest entry
         top = int(exponents.max(initial=-1074))
         self.exponent = min(max(top, 0), TOP_EXPONENT) - top
-        self.R = scaled_columns(R[:n, :n], exponents + self.exponent)
+        self.Q, self.R = qr(A, self.order, self.exponent, columns)
+        pivots = np.ldexp(abs(self.R.diagonal()), -exponents[self.order] - self.exponent)
+        self.least_pivot: float = pivots.min(initial=np.inf)  # beside its column's largest entry
 
     def expand(self, factors: Factors) -> Factors:
         """A's factors from those of R. U gains the columns that complete it."""

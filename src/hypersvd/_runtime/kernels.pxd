@@ -65,6 +65,15 @@ cdef extern from "runtime/kernels.h" nogil:
     int32_t hsvd_pair_p(hsvd_pair)
     int32_t hsvd_pair_q(hsvd_pair)
 
+    ctypedef struct hsvd_qr:
+        ptrdiff_t m, n, height
+        hsvd_team team
+        double *x
+        double *r
+        ptrdiff_t x_stride, r_stride
+        double *scratch
+        ptrdiff_t steps
+
     ctypedef struct hsvd_span:
         ptrdiff_t first, next, last
 
@@ -209,6 +218,12 @@ cdef extern from "runtime/kernels.h" nogil:
         ptrdiff_t sweep_round(
             double *, double *, const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *
         ) nogil
+
+        ptrdiff_t qr_scratch(ptrdiff_t, ptrdiff_t) nogil
+        ptrdiff_t qr_stride(ptrdiff_t) nogil
+        void qr_load(const hsvd_qr *, const double *, const int64_t *, int) nogil
+        double qr_step(hsvd_qr *) nogil
+        void qr_unload(const hsvd_qr *) nogil
 
         ptrdiff_t tridiagonal_scratch(ptrdiff_t) nogil
         void tridiagonal_load(const double *, ptrdiff_t, double *) nogil

@@ -1,0 +1,69 @@
+/* One tile at a time, with the entries of A broadcast and the rows of B as vectors. */
+#include "dense/product.h"
+
+/* A last tile that lacks rows repeats one. */
+INLINE void tile(block c, ptrdiff_t rows, block a, ptrdiff_t inner, block b, int vectors, bool add) {
+    const double *of_a[TILE_ROWS];
+    num sum[TILE_ROWS][TILE_VECTORS];
+    unrolled_for (int i = 0; i < TILE_ROWS; i++) {
+        of_a[i] = block_row(a, smaller(i, rows - 1));
+        unrolled_for (int t = 0; t < vectors; t++)
+            sum[i][t] = zero();
+    }
+    const double *of_b = b.data;
+    for (ptrdiff_t k = 0; k < inner; k++, of_b += b.stride) {
+        num b_k[TILE_VECTORS];
+        unrolled_for (int t = 0; t < vectors; t++)
+            b_k[t] = packed_load(of_b, t);
+        unrolled_for (int i = 0; i < TILE_ROWS; i++) {
+            const num a_ik = nsplat(of_a[i] + (COMPLEX ? offset_along(k) : k), LANES);
+            unrolled_for (int t = 0; t < vectors; t++)
+                sum[i][t] = nmadd(a_ik, b_k[t], sum[i][t]);
+        }
+    }
+    unrolled_for (int i = 0; i < TILE_ROWS; i++)
+        if (i < rows)
+            unrolled_for (int t = 0; t < vectors; t++)
+                packed_store(block_row(c, i), t, add ? nadd(packed_load(block_row(c, i), t), sum[i][t]) : sum[i][t]);
+}
+
+INLINE void strip_of_tiles(block c, ptrdiff_t rows, block a, ptrdiff_t inner, block b, int vectors, bool add) {
+    for (ptrdiff_t i = 0; i < rows; i += TILE_ROWS)
+        tile(block_from(c, i, 0), rows - i, block_from(a, i, 0), inner, b, vectors, add);
+}
+
+/* C := A B, or C += A B, for `rows` rows of C and A, and `inner` rows of B. */
+void KERNEL(multiply)(block c, ptrdiff_t rows, block a, ptrdiff_t inner, block b, bool add) {
+    for (; c.span >= TILE_VECTORS; c = block_from(c, 0, TILE_VECTORS), b = block_from(b, 0, TILE_VECTORS))
+        strip_of_tiles(c, rows, a, inner, b, TILE_VECTORS, add);
+    if (c.span == 2)
+        strip_of_tiles(c, rows, a, inner, b, 2, add);
+    if (c.span == 1)
+        strip_of_tiles(c, rows, a, inner, b, 1, add);
+}
+
+/* X := Z X, for an n×n Z. `strip` is scratch for n rows of one. */
+void KERNEL(multiply_in_place)(block z, ptrdiff_t n, block x, double *strip) {
+    for (; x.span > 0; x = block_from(x, 0, TILE_VECTORS)) {
+        const block copy = {strip, STRIP_STRIDE, smaller(x.span, TILE_VECTORS)};
+        for (ptrdiff_t i = 0; i < n; i++)
+            unrolled_for (int t = 0; t < TILE_VECTORS; t++)
+                if (t < copy.span)
+                    packed_store(block_row(copy, i), t, packed_load(block_row(x, i), t));
+        KERNEL(multiply)((block){x.data, x.stride, copy.span}, n, z, n, copy, false);
+    }
+}
+
+/* out := F X*, for so many rows of X, and zeros beyond them. F is the diagonal of `factors`, or I if NULL. */
+void KERNEL(adjoint_of_rows)(block x, ptrdiff_t rows, const double *factors, block out) {
+    for (ptrdiff_t k = 0; k < x.span; k++)
+        for (ptrdiff_t t = 0; t < out.span; t++) {
+            const vec factor = factors ? load(factors + k * LANES) : splat(1);
+            num square[LANES];
+            unrolled_for (int i = 0; i < LANES; i++)
+                square[i] = t * LANES + i < rows ? nscale(factor, nconj(packed_load(block_row(x, t * LANES + i), k))) : zero();
+            ntranspose(square);
+            unrolled_for (int i = 0; i < LANES; i++)
+                packed_store(block_row(out, k * LANES + i), t, square[i]);
+        }
+}

@@ -1,0 +1,107 @@
+/* The first guess of a small matrix, and the marks by which its sweeps pass over most pairs. */
+#include "jacobi/guess.h"
+
+#include <string.h>
+
+#include "dense/tridiagonal.h"
+
+/* The share of the tolerance above which a pair is marked. The sweep's own product rounds differently. */
+#define MARKED 0.75
+
+ptrdiff_t KERNEL(guess_scratch)(ptrdiff_t rows, ptrdiff_t n, bool across) {
+    if (across)
+        return (rows + 3) * rows * PARTS * LANES;
+    const ptrdiff_t strips = (whole_vectors(n) + rows) * whole_vectors(smaller(rows, STRIP_COLUMNS)) * PARTS;
+    return KERNEL(tridiagonal_scratch)(rows) + rows * block_stride(rows) + strips + rows * STRIP_STRIDE;
+}
+
+/* The columns of W J W* in the strip from `first` on, for the rows from there down. */
+static block form_strip(const sweeper *z, ptrdiff_t first, double *work) {
+    const ptrdiff_t rows = z->rows - first, span = smaller(whole_vectors(rows) / LANES, TILE_VECTORS);
+    const block w = {row_of(z, first), z->stride, z->width}, out = {work, span * PARTS * LANES, span};
+    const block adjoint = {block_row(out, rows), out.stride, span};
+    KERNEL(adjoint_of_rows)(w, rows, z->j, adjoint);
+    KERNEL(multiply)(out, rows, w, z->width * LANES, adjoint, false);
+    return out;
+}
+
+static void swap_rows(block x, ptrdiff_t p, ptrdiff_t q) {
+    for (ptrdiff_t k = 0; k < x.span; k++) {
+        const num first = packed_load(block_row(x, p), k);
+        packed_store(block_row(x, p), k, packed_load(block_row(x, q), k));
+        packed_store(block_row(x, q), k, first);
+    }
+}
+
+/* Turns W and U* to the eigenvectors of W J W*, the greatest in magnitude first, which leaves the sweeps little to
+ * do. It mixes all rows, whose entries are up to about 2^top. Returns the ratio of the least magnitude to the
+ * greatest. */
+double KERNEL(guess_along)(const sweeper *z, double top, double *work) {
+    const ptrdiff_t n = z->rows;
+    const vec scale = scale_by(splat(1), splat(-2 * greater(top, -HSVD_JACOBI_EXPONENT)));
+    double *a = carve(&work, KERNEL(tridiagonal_scratch)(n));
+    const block uh = {carve(&work, n * block_stride(n)), block_stride(n), whole_vectors(n) / LANES};
+    memset(a, 0, (size_t)(work - a) * sizeof *a);
+    for (ptrdiff_t first = 0; first < n; first += STRIP_COLUMNS) {
+        const block strip = form_strip(z, first, work);
+        for (ptrdiff_t i = first; i < n; i++)
+            for (ptrdiff_t t = 0; t < strip.span && first + t * LANES <= i; t++) {
+                const mask within = at_most(lane_index(), splat((double)(i - first - t * LANES)));
+                packed_store(tridiagonal_row(a, n, i), first / LANES + t,
+                             nchoose(within, nscale(scale, packed_load(block_row(strip, i - first), t)), zero()));
+            }
+    }
+    for (ptrdiff_t i = 0; i < n; i++)
+        set_element(block_row(uh, i), i, one());
+
+    double *values = KERNEL(to_eigenbasis)(a, n, uh), least = 0, greatest = DBL_MIN;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        ptrdiff_t best = i;
+        for (ptrdiff_t j = i + 1; j < n; j++)
+            best = fabs(values[j]) > fabs(values[best]) ? j : best;
+        least = fabs(values[best]);
+        greatest = greater(least, greatest);
+        values[best] = values[i];
+        swap_rows(uh, i, best);
+    }
+    KERNEL(multiply_in_place)(uh, n, (block){z->w, z->stride, z->span}, work);
+    return least / greatest;
+}
+
+/* The same for the matrices in some lanes, in no order. */
+void KERNEL(guess_across)(const sweeper *z, mask wanted, double *work) {
+    const vec scale = only(wanted, scale_by(splat(1), splat(-2 * HSVD_JACOBI_EXPONENT - 4)));
+    for (ptrdiff_t i = 0; i < z->rows; i++)
+        for (ptrdiff_t j = 0; j <= i; j++) {
+            const num a = nscale(scale, inner_product(row_of(z, i), row_of(z, j), z->j, z->width, true));
+            packed_store(work, j * z->rows + i, nconj(a));
+            packed_store(work, i * z->rows + j, a);
+        }
+    KERNEL(to_eigenbases)(work, z->rows, (block){z->w, z->stride, z->span});
+}
+
+/* After `measure`: gives the sweeper its marks, which last as long as `work`. Returns whether there are any. */
+bool KERNEL(mark_pairs)(sweeper *z, double *work) {
+    const ptrdiff_t n = z->rows, bytes = 2 * n * n;
+    uint8_t *marks = memset(carve(&work, whole_vectors(bytes / 8 + 1)), 0, (size_t)bytes);
+    bool found = false;
+    for (ptrdiff_t first = 0; first < n; first += STRIP_COLUMNS) {
+        const block strip = form_strip(z, first, work);
+        for (ptrdiff_t t = 0; t < strip.span; t++) {
+            const ptrdiff_t p = first + t * LANES;
+            const vec limit = MARKED * z->tolerance * load_some(z->norm + p, n - p);
+            for (ptrdiff_t q = p + 1; q < n; q++) {
+                const vec size = largest_part(packed_load(block_row(strip, q - first), t));
+                const mask coupled = less(limit * z->norm[q], size) & less(lane_index(), splat((double)(q - p)));
+                if (!any(coupled))
+                    continue;
+                found = true;
+                unrolled_for (int lane = 0; lane < LANES; lane++)
+                    if (p + lane < q)
+                        marks[(p + lane + q) * n + p + lane] = in_lane(coupled, lane);
+            }
+        }
+    }
+    z->marks = marks;
+    return found;
+}

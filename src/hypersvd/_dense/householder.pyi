@@ -1,0 +1,3 @@
+from hypersvd._types import Array
+
+def qr(A: Array, order: Array, exponent: int, columns: int) -> tuple[Array, Array]: ...
