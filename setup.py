@@ -55,6 +55,7 @@ class BuildKernels(build_ext):
     def compile_kernel(self, source, name, flags, field):
         """An object is kept while it is newer than its source and all headers, and its flags are the same."""
         defines = [f"-DTABLE=hsvd_{name}_{field}", f"-DCOMPLEX={int(field == 'complex')}"]
+        defines += [f"-DREAL_TABLE=hsvd_{name}_real"]
         flags = [*FLAGS, *KERNEL_FLAGS, *WARNINGS, *flags, *defines, *EXTRA]
         key = zlib.crc32(repr([self.compiler.compiler_so, flags]).encode())
         folder = f"build/kernels/{name}_{field}_{key:08x}"

@@ -29,7 +29,7 @@ for set in "${!sets[@]}"; do
         for source in csrc/*/*.c; do
             [[ $source = csrc/runtime/@(dispatch|threads).c ]] && continue
             echo ${sets[$set]} -DCOMPLEX=$([ $field = real ] && echo 0 || echo 1) -DTABLE="hsvd_${set}_$field" \
-                -c "$source" -o "$work/$set-$field-${source//\//-}.o"
+                -DREAL_TABLE="hsvd_${set}_real" -c "$source" -o "$work/$set-$field-${source//\//-}.o"
         done
     done
 done | xargs -L1 -P"$(nproc)" $compile

@@ -47,9 +47,7 @@ void KERNEL(multiply_in_place)(block z, ptrdiff_t n, block x, double *strip) {
     for (; x.span > 0; x = block_from(x, 0, TILE_VECTORS)) {
         const block copy = {strip, STRIP_STRIDE, smaller(x.span, TILE_VECTORS)};
         for (ptrdiff_t i = 0; i < n; i++)
-            unrolled_for (int t = 0; t < TILE_VECTORS; t++)
-                if (t < copy.span)
-                    packed_store(block_row(copy, i), t, packed_load(block_row(x, i), t));
+            copy_strip_row(block_row(x, i), block_row(copy, i), copy.span);
         KERNEL(multiply)((block){x.data, x.stride, copy.span}, n, z, n, copy, false);
     }
 }
@@ -66,4 +64,14 @@ void KERNEL(adjoint_of_rows)(block x, ptrdiff_t rows, const double *factors, blo
             unrolled_for (int i = 0; i < LANES; i++)
                 packed_store(block_row(out, k * LANES + i), t, square[i]);
         }
+}
+
+/* For callers outside C: the doubles between rows of n nums. */
+ptrdiff_t KERNEL(stride_for)(ptrdiff_t n) { return block_stride(n); }
+
+/* Puts so many such rows in NumPy's layout, each where it lies. */
+void KERNEL(to_numpy)(double *x, ptrdiff_t rows, ptrdiff_t n, bool conjugate) {
+    for (ptrdiff_t i = 0; i < rows && COMPLEX; i++, x += block_stride(n))
+        for (ptrdiff_t k = 0; k * LANES < n; k++)
+            numpy_store(x + k * PARTS * LANES, LANES, conjugate ? nconj(packed_load(x, k)) : packed_load(x, k));
 }

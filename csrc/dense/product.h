@@ -27,6 +27,20 @@ INLINE block block_from(block x, ptrdiff_t rows, ptrdiff_t vectors) {
     return (block){block_row(x, rows) + vectors * PARTS * LANES, x.stride, x.span - vectors};
 }
 
+INLINE void copy_strip_row(const double *from, double *to, ptrdiff_t span) {
+    unrolled_for (int t = 0; t < TILE_VECTORS; t++)
+        if (t < span)
+            packed_store(to, t, packed_load(from, t));
+}
+
+INLINE void swap_rows(block x, ptrdiff_t p, ptrdiff_t q) {
+    for (ptrdiff_t k = 0; k < x.span; k++) {
+        const num first = packed_load(block_row(x, p), k);
+        packed_store(block_row(x, p), k, packed_load(block_row(x, q), k));
+        packed_store(block_row(x, q), k, first);
+    }
+}
+
 /* An odd count of cache lines. */
 INLINE ptrdiff_t block_stride(ptrdiff_t n) { return ((whole_vectors(n) * PARTS + 7) / 8 | 1) * 8; }
 

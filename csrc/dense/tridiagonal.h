@@ -7,38 +7,17 @@
 /* Beside entries near 1, a square below this has nothing left to annihilate. */
 #define NEGLIGIBLE_SQUARE 0x1p-500
 
-/* The lower triangle of A, and then five vectors. All are rows of nums. */
-enum { OLD_V, OLD_W, NEW_W, DIAGONAL, BELOW, TRIDIAGONAL_VECTORS };
+/* The lower triangle of A, and then some vectors, with a new w for each slab of a pass. All are rows of nums. */
+#define MOST_SLABS 8
+enum { OLD_V, OLD_W, DIAGONAL, BELOW, NEW_W, TRIDIAGONAL_VECTORS = NEW_W + MOST_SLABS };
 
-INLINE ptrdiff_t tridiagonal_stride(ptrdiff_t n) { return whole_vectors(n) * PARTS + LANES; }
+INLINE ptrdiff_t tridiagonal_room(ptrdiff_t n) { return (n + TRIDIAGONAL_VECTORS) * block_stride(n); }
 INLINE double *tridiagonal_row(double *work, ptrdiff_t n, ptrdiff_t i) {
-    return work + i * tridiagonal_stride(n);
+    return work + i * block_stride(n);
 }
 
-/* The passengers are n rows that take the same transformations as A does from the left. */
-INLINE void reflect_strip(block x, const double *v, ptrdiff_t k, ptrdiff_t first, int count, bool across) {
-    num sum[4] = {0};
-    for (ptrdiff_t i = 0; i < k; i++)
-        unrolled_for (int t = 0; t < count; t++)
-            sum[t] = nmadd(nconj(entry_of(v, i, across)), packed_load(block_row(x, i), first + t), sum[t]);
-    for (ptrdiff_t i = 0; i < k; i++) {
-        const num v_i = nneg(entry_of(v, i, across));
-        double *row = block_row(x, i);
-        unrolled_for (int t = 0; t < count; t++)
-            packed_store(row, first + t, nmadd(v_i, sum[t], packed_load(row, first + t)));
-    }
-}
-
-/* Applies I - v v* to the first k rows. */
-INLINE void reflect_passengers(block x, const double *v, ptrdiff_t k, bool across) {
-    ptrdiff_t first = 0;
-    for (; first + 4 <= x.span; first += 4)
-        reflect_strip(x, v, k, first, 4, across);
-    for (; first < x.span; first++)
-        reflect_strip(x, v, k, first, 1, across);
-}
-
-/* Applies [c -s; s c] to rows i and i + 1. */
+/* Passengers are rows that take the same transformations as A does from the left. This applies [c -s; s c] to
+ * rows i and i + 1. */
 INLINE void rotate_passengers(block x, ptrdiff_t i, vec c, vec s) {
     double *upper = block_row(x, i), *lower = upper + x.stride;
     _Pragma("GCC unroll 2") for (ptrdiff_t j = 0; j < x.span * PARTS * LANES; j += LANES) {
@@ -49,6 +28,8 @@ INLINE void rotate_passengers(block x, ptrdiff_t i, vec c, vec s) {
 }
 
 void KERNEL(to_eigenbases)(double *work, ptrdiff_t n, block x);
-double *KERNEL(to_eigenbasis)(double *work, ptrdiff_t n, block x);
+void KERNEL(tridiagonal_step)(double *work, ptrdiff_t n, ptrdiff_t k, hsvd_team);
+ptrdiff_t REAL_KERNEL(divide_scratch)(ptrdiff_t n, bool shared);
+double REAL_KERNEL(divide_step)(hsvd_divide *);
 
 #endif

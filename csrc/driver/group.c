@@ -173,7 +173,7 @@ static bool solve_segment(group *p, const sweeper *z, const double *sizes, doubl
         span = hsvd_next_span(sizes, z->rows, span.next, (double)t->window_bits, (double)t->settled_bits);
         const sweeper window = some_rows(*z, span.first, span.last, false);
         if (window.rows >= t->warm_order) {
-            KERNEL(guess_along)(&window, top + sizes[span.first] - sizes[0], work);
+            KERNEL(guess_along)(&window, top + sizes[span.first] - sizes[0], 0, work);
             warm = true;
         }
     }
@@ -211,7 +211,7 @@ static bool solve_triangle(group *p) {
 static bool converges_along(group *p) {
     if (p->plan.route == HSVD_QR_FIRST)
         return solve_triangle(p);
-    if (p->plan.warm && KERNEL(guess_along)(&p->z, HSVD_JACOBI_EXPONENT, p->work) < p->plan.least_guess)
+    if (p->plan.warm && !KERNEL(guess_along)(&p->z, HSVD_JACOBI_EXPONENT, p->plan.least_guess, p->work))
         return false;
     mark_mixed(&p->z, every_lane_if(p->plan.warm), false);
     return iterate_along(p, p->z, p->plan.warm, p->work);

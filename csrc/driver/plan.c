@@ -28,8 +28,8 @@ static hsvd_route route_of_given(const hsvd_profile *p, const hsvd_request *r, h
     if (r->two_sided || (r->complete && p->m != p->n) || p->resolved_columns < k)
         return HSVD_JLQ;
     if (p->graded_rows) {
-        /* A QR and products mix all rows. Sweeps keep them apart, but slowly, unless the matrix is wide. */
-        const bool quick = k < r->thresholds->costly_order || p->n >= 2 * p->m;
+        /* A QR and products mix all rows. Sweeps keep them apart, but slowly. */
+        const bool quick = k < r->thresholds->costly_order;
         return form != HSVD_PRODUCTS && p->m <= p->n && !graded_columns && quick ? HSVD_DIRECT : HSVD_JLQ;
     }
     /* Jacobi would work down through graded columns a few decades at a time. A QR grades the rows as the

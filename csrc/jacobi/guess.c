@@ -12,7 +12,7 @@ ptrdiff_t KERNEL(guess_scratch)(ptrdiff_t rows, ptrdiff_t n, bool across) {
     if (across)
         return (rows + 3) * rows * PARTS * LANES;
     const ptrdiff_t strips = (whole_vectors(n) + rows) * whole_vectors(smaller(rows, STRIP_COLUMNS)) * PARTS;
-    return KERNEL(tridiagonal_scratch)(rows) + rows * block_stride(rows) + strips + rows * STRIP_STRIDE;
+    return rows * block_stride(rows) + larger(KERNEL(eigh_scratch)(rows, false), tridiagonal_room(rows) + strips);
 }
 
 /* The columns of W J W* in the strip from `first` on, for the rows from there down. */
@@ -25,23 +25,15 @@ static block form_strip(const sweeper *z, ptrdiff_t first, double *work) {
     return out;
 }
 
-static void swap_rows(block x, ptrdiff_t p, ptrdiff_t q) {
-    for (ptrdiff_t k = 0; k < x.span; k++) {
-        const num first = packed_load(block_row(x, p), k);
-        packed_store(block_row(x, p), k, packed_load(block_row(x, q), k));
-        packed_store(block_row(x, q), k, first);
-    }
-}
-
 /* Turns W and U* to the eigenvectors of W J W*, the greatest in magnitude first, which leaves the sweeps little to
- * do. It mixes all rows, whose entries are up to about 2^top. Returns the ratio of the least magnitude to the
- * greatest. */
-double KERNEL(guess_along)(const sweeper *z, double top, double *work) {
+ * do. It mixes all rows, whose entries are up to about 2^top. It gives up if two eigenvalues have a
+ * ratio below `least`. */
+bool KERNEL(guess_along)(const sweeper *z, double top, double least, double *work) {
     const ptrdiff_t n = z->rows;
     const vec scale = scale_by(splat(1), splat(-2 * greater(top, -HSVD_JACOBI_EXPONENT)));
-    double *a = carve(&work, KERNEL(tridiagonal_scratch)(n));
     const block uh = {carve(&work, n * block_stride(n)), block_stride(n), whole_vectors(n) / LANES};
-    memset(a, 0, (size_t)(work - a) * sizeof *a);
+    double *a = carve(&work, tridiagonal_room(n));
+    memset(uh.data, 0, (size_t)(work - uh.data) * sizeof *a);
     for (ptrdiff_t first = 0; first < n; first += STRIP_COLUMNS) {
         const block strip = form_strip(z, first, work);
         for (ptrdiff_t i = first; i < n; i++)
@@ -51,21 +43,12 @@ double KERNEL(guess_along)(const sweeper *z, double top, double *work) {
                              nchoose(within, nscale(scale, packed_load(block_row(strip, i - first), t)), zero()));
             }
     }
-    for (ptrdiff_t i = 0; i < n; i++)
-        set_element(block_row(uh, i), i, one());
-
-    double *values = KERNEL(to_eigenbasis)(a, n, uh), least = 0, greatest = DBL_MIN;
-    for (ptrdiff_t i = 0; i < n; i++) {
-        ptrdiff_t best = i;
-        for (ptrdiff_t j = i + 1; j < n; j++)
-            best = fabs(values[j]) > fabs(values[best]) ? j : best;
-        least = fabs(values[best]);
-        greatest = greater(least, greatest);
-        values[best] = values[i];
-        swap_rows(uh, i, best);
-    }
-    KERNEL(multiply_in_place)(uh, n, (block){z->w, z->stride, z->span}, work);
-    return least / greatest;
+    hsvd_eigh e = {.n = n, .least = least, .uh = uh.data, .stride = uh.stride, .scratch = a};
+    while (KERNEL(eigh_step)(&e) >= 0)
+        continue;
+    if (!e.gave_up)
+        KERNEL(multiply_in_place)(uh, n, (block){z->w, z->stride, z->span}, a);
+    return !e.gave_up;
 }
 
 /* The same for the matrices in some lanes, in no order. */

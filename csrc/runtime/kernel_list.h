@@ -14,23 +14,19 @@ void KERNEL(adjoint)(const double *a, ptrdiff_t m, ptrdiff_t n, double *out);
 /* dense/condition.c */
 double KERNEL(condition)(const hsvd_trapezoid *, double *scratch);
 
+/* dense/product.c */
+ptrdiff_t KERNEL(stride_for)(ptrdiff_t n);
+void KERNEL(to_numpy)(double *x, ptrdiff_t rows, ptrdiff_t n, bool conjugate);
+
 /* dense/qr.c */
 ptrdiff_t KERNEL(qr_scratch)(ptrdiff_t m, ptrdiff_t n);
-ptrdiff_t KERNEL(qr_stride)(ptrdiff_t n);
 void KERNEL(qr_load)(const hsvd_qr *, const double *g, const int64_t *order, int shift);
 double KERNEL(qr_step)(hsvd_qr *);
-void KERNEL(qr_unload)(const hsvd_qr *);
 
-/* dense/tridiagonal.c */
-ptrdiff_t KERNEL(tridiagonal_scratch)(ptrdiff_t n);
-void KERNEL(tridiagonal_load)(const double *a, ptrdiff_t n, double *work);
-void KERNEL(tridiagonal_step)(double *work, ptrdiff_t n, ptrdiff_t k);
-void KERNEL(tridiagonal_store)(double *out, ptrdiff_t n, double *work);
-void KERNEL(tridiagonal_values)(double *d, double *e, ptrdiff_t n);
-
-/* dense/twisted.c */
-void KERNEL(tridiagonal_vectors)(const double *d, const double *e, ptrdiff_t n, const double *values,
-                                 double *z, ptrdiff_t ld, double *scratch);
+/* dense/eigh.c */
+ptrdiff_t KERNEL(eigh_scratch)(ptrdiff_t n, bool shared);
+void KERNEL(eigh_load)(const hsvd_eigh *, const double *a, int shift);
+double KERNEL(eigh_step)(hsvd_eigh *);
 
 /* factor/jlq.c */
 hsvd_jlq_room KERNEL(jlq_room)(ptrdiff_t m, ptrdiff_t n);

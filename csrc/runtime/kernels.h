@@ -1,11 +1,13 @@
 /* The dispatch table: the kernels of one instruction set and one field.
  *
  * Each file outside runtime/ is compiled once for each of those, with TABLE naming the table and COMPLEX
- * choosing the field. KERNEL(name) is the symbol that a function has in that build. */
+ * choosing the field. KERNEL(name) is the symbol that a function has in that build, and REAL_KERNEL(name) that in
+ * the real build of the same set. */
 #ifndef HSVD_KERNELS_H
 #define HSVD_KERNELS_H
 
 #include "dense/condition.h"
+#include "dense/eigh.h"
 #include "dense/qr.h"
 #include "driver/batch.h"
 #include "driver/plan.h"
@@ -30,6 +32,7 @@ typedef struct {
 #define JOINED(table, name) table##_##name
 #define IN_TABLE(table, name) JOINED(table, name)
 #define KERNEL(name) IN_TABLE(TABLE, name)
+#define REAL_KERNEL(name) IN_TABLE(REAL_TABLE, name)
 #include "runtime/kernel_list.h"
 #endif
 

@@ -25,7 +25,7 @@ def qr(A, order, int exponent, ptrdiff_t columns):
     errors are small column by column, however the columns are scaled."""
     cdef const hsvd_kernels *k = kernels(A.dtype.kind == "c")
     cdef ptrdiff_t m = A.shape[0], n = A.shape[1]
-    x, r = aligned_zeros((max(columns, n), k.qr_stride(m))), aligned_zeros((n, k.qr_stride(n)))
+    x, r = aligned_zeros((max(columns, n), k.stride_for(m))), aligned_zeros((n, k.stride_for(n)))
     cdef list keep = [np.ascontiguousarray(order, np.int64)]
     cdef double *scratch = reserve(keep, k.qr_scratch(m, n))
     cdef Job job = Job(k, hsvd_qr(m, n, columns, share, doubles(x), doubles(r), x.shape[1], r.shape[1], scratch, 0))
@@ -34,6 +34,7 @@ def qr(A, order, int exponent, ptrdiff_t columns):
     with nogil:
         k.qr_load(&job.f, a, sort, exponent)
     run_steps(next_step, NULL, &job, None)
-    k.qr_unload(&job.f)
+    k.to_numpy(job.f.x, columns, m, True)
+    k.to_numpy(job.f.r, n, n, False)
     Q = x.view(A.dtype)[:columns, :m].T
     return Q if columns else Q.copy(), np.ascontiguousarray(r.view(A.dtype)[:, :n])

@@ -74,6 +74,15 @@ cdef extern from "runtime/kernels.h" nogil:
         double *scratch
         ptrdiff_t steps
 
+    ctypedef struct hsvd_eigh:
+        ptrdiff_t n, stride
+        double least
+        hsvd_team team
+        double *uh
+        double *scratch
+        double *values
+        c_bool gave_up
+
     ctypedef struct hsvd_span:
         ptrdiff_t first, next, last
 
@@ -220,19 +229,15 @@ cdef extern from "runtime/kernels.h" nogil:
         ) nogil
 
         ptrdiff_t qr_scratch(ptrdiff_t, ptrdiff_t) nogil
-        ptrdiff_t qr_stride(ptrdiff_t) nogil
         void qr_load(const hsvd_qr *, const double *, const int64_t *, int) nogil
         double qr_step(hsvd_qr *) nogil
-        void qr_unload(const hsvd_qr *) nogil
 
-        ptrdiff_t tridiagonal_scratch(ptrdiff_t) nogil
-        void tridiagonal_load(const double *, ptrdiff_t, double *) nogil
-        void tridiagonal_step(double *, ptrdiff_t, ptrdiff_t) nogil
-        void tridiagonal_store(double *, ptrdiff_t, double *) nogil
-        void tridiagonal_values(double *, double *, ptrdiff_t) nogil
-        void tridiagonal_vectors(
-            const double *, const double *, ptrdiff_t, const double *, double *, ptrdiff_t, double *
-        ) nogil
+        ptrdiff_t eigh_scratch(ptrdiff_t, c_bool) nogil
+        void eigh_load(const hsvd_eigh *, const double *, int) nogil
+        double eigh_step(hsvd_eigh *) nogil
+
+        ptrdiff_t stride_for(ptrdiff_t) nogil
+        void to_numpy(double *, ptrdiff_t, ptrdiff_t, c_bool) nogil
 
         ptrdiff_t profile_scratch(ptrdiff_t, ptrdiff_t) nogil
         hsvd_profile profile(const double *, ptrdiff_t, ptrdiff_t, ptrdiff_t, double *) nogil

@@ -23,6 +23,9 @@ NEGLIGIBLE = EPSILON / 64
 # Up to this fraction of the rows, it pays to gather those that need work and leave the rest alone.
 MOST_ROWS_APART = 0.8
 
+# Up to this order, a call costs more than an eigenproblem.
+LARGEST_FOR_LAPACK = 16
+
 # Each step squares the defect of a nearly unitary matrix, which starts below 1/64.
 MOST_NEWTON_STEPS = 5
 
@@ -43,14 +46,12 @@ class Rows:
         """Turns each window of rows to the eigenvectors of its formed W J W*, the greatest first. It gives up if
         two eigenvalues have a ratio below `least`."""
         for rows in windows:
-            values, Z = eigenpairs(self._formed(rows))
-            order = np.argsort(-abs(values))
-            if abs(values[order[-1]]) < least * abs(values[order[0]]):
+            pairs = eigenpairs([self._formed(rows)], least)
+            if pairs is None:
                 return False
-            Zh = adjoint(Z)[order]
-            del Z
+            Zh = pairs[1]
             if len(windows) == 1:
-                self.W, self.Uh = blas.product(Zh, self.W), Zh if self.vectors else None
+                self.W, self.Uh = blas.product(Zh, self.W), np.ascontiguousarray(Zh) if self.vectors else None
                 break
             self.W[rows] = blas.product(Zh, self.W[rows])
             if self.vectors:
@@ -122,8 +123,7 @@ class Rows:
         block_of = members[:, :, None], members[:, None, :]
         centres = self.diagonal[members].mean(axis=1)[:, None]
         identity = np.eye(members.shape[1])
-        values, vectors = eigenpairs(A[block_of] - centres[:, :, None] * identity)
-        Zh = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
+        values, Zh = _eigenpairs_of_stack(A[block_of] - centres[:, :, None] * identity)
         for X in (self.W, self.Uh):
             if X is not None:
                 X[members] = blas.product(Zh, X[members])
@@ -151,6 +151,15 @@ def _corrected(D: Array, X: Array, rows: Array | None) -> Array:
         return banded.add_product(D, X)
     X[rows] = banded.add_product(D, X[rows])
     return X
+
+
+def _eigenpairs_of_stack(A: Array) -> tuple[Array, Array]:
+    """The values and the adjoint vectors. LAPACK takes many small matrices in one call."""
+    if A.shape[-1] <= LARGEST_FOR_LAPACK:
+        values, vectors = blas.eigh(A)
+        return values, np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
+    pairs = [pair for matrix in A if (pair := eigenpairs([np.ascontiguousarray(matrix)]))]
+    return np.stack([pair[0] for pair in pairs]), np.stack([pair[1] for pair in pairs])
 
 
 def _replace_rows(A: Array, indices: Array, rows: Array) -> None:

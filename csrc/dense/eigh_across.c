@@ -1,4 +1,4 @@
-/* What tridiagonal.c does for one matrix, for one small matrix in each lane.
+/* What eigh.c does for one matrix, for one small matrix in each lane.
  *
  * Lanes cannot split their problems in different places, so the QL iteration always runs to the last row, and
  * subtracts its shift explicitly, which carries it past any split. */
@@ -9,6 +9,28 @@
 
 /* Two or three are the rule, and the sweeps finish what these leave. */
 #define MOST_QL_ITERATIONS 6
+
+INLINE void reflect_strip(block x, const double *v, ptrdiff_t k, ptrdiff_t first, int count) {
+    num sum[4] = {0};
+    for (ptrdiff_t i = 0; i < k; i++)
+        unrolled_for (int t = 0; t < count; t++)
+            sum[t] = nmadd(nconj(packed_load(v, i)), packed_load(block_row(x, i), first + t), sum[t]);
+    for (ptrdiff_t i = 0; i < k; i++) {
+        const num v_i = nneg(packed_load(v, i));
+        double *row = block_row(x, i);
+        unrolled_for (int t = 0; t < count; t++)
+            packed_store(row, first + t, nmadd(v_i, sum[t], packed_load(row, first + t)));
+    }
+}
+
+/* Applies I - v v* to the first k rows. */
+INLINE void reflect_passengers(block x, const double *v, ptrdiff_t k) {
+    ptrdiff_t first = 0;
+    for (; first + 4 <= x.span; first += 4)
+        reflect_strip(x, v, k, first, 4);
+    for (; first < x.span; first++)
+        reflect_strip(x, v, k, first, 1);
+}
 
 /* Annihilates all but one of the entries before the diagonal in row k of the full n×n A, by a reflector I - v v*
  * that takes their place. Returns the one that remains. `w` is scratch for a row. */
@@ -44,7 +66,7 @@ INLINE num annihilate(double *a, ptrdiff_t n, ptrdiff_t k, double *w, block x) {
             packed_store(a, i * n + j, entry);
         }
     }
-    reflect_passengers(x, v, k, true);
+    reflect_passengers(x, v, k);
     return nchoose(some, nscale(-norm, head.phase), last);
 }
 
