@@ -15,8 +15,9 @@
 /* Beside entries near 1, nothing below this is worth resolving, and its fourth power is still in range. */
 #define FAINTEST 0x1p-200
 
-/* Strips of a product in one step, if threads share it. */
-#define STRIPS_OF_STEP 8
+/* If threads share a product, a step takes a strip for so many rows, and at most so many strips. */
+#define ROWS_FOR_STRIP 128
+#define MOST_STRIPS 8
 
 enum { FIRST_HALF, BOTH_HALVES, SECOND_HALF };
 
@@ -74,10 +75,10 @@ typedef struct {
 } room;
 
 INLINE ptrdiff_t array_length(ptrdiff_t n) { return whole_vectors(n) + 2 * LANES; }
-INLINE ptrdiff_t strips_of_step(bool shared) { return shared ? STRIPS_OF_STEP : 1; }
+INLINE ptrdiff_t strips_of_step(ptrdiff_t n, bool shared) { return shared ? smaller(larger(n / ROWS_FOR_STRIP, 1), MOST_STRIPS) : 1; }
 
 ptrdiff_t KERNEL(divide_scratch)(ptrdiff_t n, bool shared) {
-    return n <= LARGEST_LEAF ? 0 : 9 * array_length(n) + n * (block_stride(n) + 2 * strips_of_step(shared) * STRIP_STRIDE);
+    return n <= LARGEST_LEAF ? 0 : 9 * array_length(n) + n * (block_stride(n) + 2 * strips_of_step(n, shared) * STRIP_STRIDE);
 }
 
 static room room_of(const hsvd_divide *t, ptrdiff_t rows) {
@@ -208,7 +209,7 @@ static void multiply_part(void *job, ptrdiff_t index, ptrdiff_t count) {
 static double multiply_some(hsvd_divide *t, ptrdiff_t first, ptrdiff_t middle, ptrdiff_t last) {
     const bool second = first + t->column >= middle;
     const ptrdiff_t k = t->kinds[FIRST_HALF] + t->kinds[BOTH_HALVES] + t->kinds[SECOND_HALF];
-    const ptrdiff_t columns = smaller(strips_of_step(t->team) * STRIP_COLUMNS, (second ? last : middle) - first - t->column);
+    const ptrdiff_t columns = smaller(strips_of_step(t->n, t->team) * STRIP_COLUMNS, (second ? last : middle) - first - t->column);
     product p = {room_of(t, last - first), {part_of(t, first, last).data + t->column, t->stride, whole_vectors(columns) / LANES},
                  k, second ? t->kinds[FIRST_HALF] : 0, k - t->kinds[second ? FIRST_HALF : SECOND_HALF]};
     for (ptrdiff_t vector = 0; vector < p.x.span; vector += TILE_VECTORS) {

@@ -29,9 +29,9 @@ static inline hsvd_thresholds hsvd_default_thresholds(void) {
         .warm_order = 5,
         /* From this order on, sweeps on graded rows as they are take longer than the reduction. */
         .costly_order = 12,
-        /* A window spans 8 decades, all that an ordinary eigensolver resolves. It settles the upper half. */
-        .window_bits = 26,
-        .settled_bits = 13,
+        /* A window spans 6 decades, and settles the upper half. An ordinary eigensolver fails from 8 on. */
+        .window_bits = 20,
+        .settled_bits = 10,
         /* A block of a wide matrix stays in a core's own cache, and is wide enough for compressing to pay. */
         .block_entries = 1 << 16,
         .block_aspect = 16,

@@ -10,15 +10,16 @@ from hypersvd._dense.adjoint import make_hermitian
 from hypersvd._dense.scan import extents
 from hypersvd._types import Array
 
-# Rows of a product that still run at full speed.
-BLOCK = 128
+# A block has an eighth of the rows, within these bounds: fewer would slow the product, and more widen the band.
+LEAST_BLOCK, MOST_BLOCK = 48, 128
 
 
 def _blocks(A: Array, floors: Array | None = None) -> Iterator[tuple[slice, slice]]:
     """Each block of rows, with the columns that hold its entries."""
     first, last = extents(A, floors)
-    for start in range(0, len(A), BLOCK):
-        rows = slice(start, start + BLOCK)
+    size = min(max(len(A) // 64 * 8, LEAST_BLOCK), MOST_BLOCK)
+    for start in range(0, len(A), size):
+        rows = slice(start, min(start + size, len(A)))
         yield rows, slice(int(first[rows].min()), int(last[rows].max()))
 
 
@@ -26,7 +27,7 @@ def add_product(D: Array, X: Array) -> Array:
     """X + D @ X, for contiguous D and X."""
     first, last = extents(X, None)
     blocks = [(rows, inner) for rows, inner in _blocks(D) if inner.start < inner.stop]
-    if sum(inner.stop - inner.start for _, inner in blocks) > 0.9 * len(D) * len(D) / BLOCK:
+    if sum(D[block].size for block in blocks) > 0.9 * D.size:
         out = blas.product(D, X)
     else:
         out = np.zeros_like(X)
@@ -40,6 +41,8 @@ def add_product(D: Array, X: Array) -> Array:
 def outer(X: Array, J: Array | None = None, floors: Array | None = None) -> Array:
     """X J X*, exactly Hermitian, for a contiguous X. Entries below the floor of their row may be left out."""
     m, parts = len(X), X.itemsize // 8
+    if m <= LEAST_BLOCK:
+        return make_hermitian(blas.product(X if J is None else X * J, X.conj().T))
     blocks = list(_blocks(X, floors))
     if J is None and parts == 1 and all(span == slice(0, X.shape[1]) for _, span in blocks):
         return blas.product(X, X.T)  # NumPy knows this case

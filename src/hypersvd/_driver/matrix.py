@@ -24,7 +24,7 @@ def solve_matrix(G: Array, J: Array, stage: Stage, job: Job, report: Reporter) -
         return _solve_given_factor(G, J, job, report)
     plan = Plan(G, stage, job)
     if plan.route in (Route.DIRECT, Route.QR_FIRST):
-        factors = _attempt(G, J, plan, job, report, len(J))
+        factors = _attempt(G, J, plan, job, report)
         order = None if factors is None else arrange(factors.s, factors.signs, J)
         if factors is not None and order is not None:
             return _in_order(factors, order, job.want)
@@ -69,32 +69,43 @@ def _solve_factor(L: Array, J: Array, columns: int, job: Job, report: Reporter) 
     """The HSVD of L, with U completed to so many columns. Kogbetliantz takes any that Jacobi gives up."""
     if L.size == 0:
         return Factors(np.eye(len(L), columns, dtype=L.dtype), np.empty(0), L[:0], J, Info(job.method.name))
+    plan = Plan(L, Stage.FACTOR, job)
+    if plan.route is Route.DIRECT and not job.method.two_sided and (factors := _judged(L, J, plan, job, report)):
+        return factors
+    qr = GradedQR(L, columns * (job.want >= Want.LEFT))
+    del L
+    plan = Plan(qr.R, Stage.TRIANGLE, job)
     if not job.method.two_sided:
-        factors = _attempt(L, J, Plan(L, Stage.FACTOR, job), job, report, columns)
-        if factors is not None and factors.signs.sum() == J.sum():
-            return factors
+        if factors := _judged(qr.R, J, plan, job, report):
+            return qr.expand(factors)
         job = replace(job, method=KOGBETLIANTZ)
     with serial_blas():
-        qr = GradedQR(L, columns * (job.want >= Want.LEFT))
-        del L
-        factors = job.method.solve(qr.R, J, Plan(qr.R, Stage.TRIANGLE, job), job, report)
+        factors = job.method.solve(qr.R, J, plan, job, report)
         assert factors is not None
         return qr.expand(factors)
 
 
-def _attempt(G: Array, J: Array, plan: Plan, job: Job, report: Reporter, columns: int) -> Factors | None:
-    """Jacobi's result, after a QR if the plan has one. None if it gives up, or the verdict is against it."""
+def _judged(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors | None:
+    """Jacobi's result for a square factor, unless it gives up or the verdict is against it."""
+    factors = job.method.solve(G, J, plan, job, report)
+    return factors if _passes(factors, J, plan) and factors and factors.signs.sum() == J.sum() else None
+
+
+def _attempt(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors | None:
+    """The same for G as it is given, after a QR if the plan has one."""
     if plan.route is Route.DIRECT:
         factors = job.method.solve(G, J, plan, job, report)
     else:
-        qr = GradedQR(G, columns * (job.want >= Want.LEFT), plan.sort)
+        qr = GradedQR(G, len(J) * (job.want >= Want.LEFT), plan.sort)
         if plan.hopeless(qr.least_pivot):
             return None
         factors = job.method.solve(qr.R, J[qr.order], Plan(qr.R, Stage.TRIANGLE, job), job, report)
         factors = None if factors is None else qr.expand(factors)
-    if factors is None or factors.Vinv is None or not plan.trusts(J, factors.s, factors.Vinv):
-        return None
-    return factors
+    return factors if _passes(factors, J, plan) else None
+
+
+def _passes(factors: Factors | None, J: Array, plan: Plan) -> bool:
+    return factors is not None and factors.Vinv is not None and plan.trusts(J, factors.s, factors.Vinv)
 
 
 def _in_order(factors: Factors, order: Array, want: Want) -> Factors:
