@@ -15,7 +15,7 @@ FORCING = {
     Form.PRODUCTS: Thresholds(across_entries=0, pointwise_entries=0),
 }
 
-SINGLE = [(n, n) for n in (2, 8, 32, 64, 128, 160, 192, 256)]
+SINGLE = [(n, n) for n in (2, 8, 32, 64, 128, 192, 224, 256)]
 OBLONG = [(6, 19), (6, 600), (6, 6000), (20, 200), (20, 2000), (40, 500), (200, 20), (2000, 20), (2000, 6)]
 STACKS = [(2, 8, 8), (4, 8, 8), *((256, n, n) for n in (8, 16, 24, 32, 48)), (256, 6, 200)]
 

@@ -42,7 +42,9 @@ def _tiny_column(shape, field):
 
 
 def _bidiagonal(shape, field):
-    return (10 ** (-20 / min(shape)) * np.eye(*shape) + np.eye(*shape, k=1)) * (1 + 1j if field is complex else 1)
+    return (10 ** (-20 / min(shape)) * np.eye(*shape) + np.eye(*shape, k=1)) * (
+        1 + 1j if field is complex else 1
+    )
 
 
 def _sparse(shape, field):
@@ -69,6 +71,10 @@ FACTORS = {
     "constant blocks": _constant_blocks,
     "bidiagonal": _bidiagonal,
     "sparse": _sparse,
+    "sparse, rows over 12 decades": lambda shape, field: (
+        _scaled(12, 0)(shape, field) * (_sparse(shape, float) != 0)
+    ),
+    "random triangle": lambda shape, field: np.triu(_dense(shape, field)),
 }
 
 
@@ -106,4 +112,7 @@ HERMITIAN = {
     "constant blocks": _gram(_constant_blocks),
     "tridiagonal": _symmetric(_bidiagonal),
     "sparse": _symmetric(_sparse),
+    "sparse, over 20 decades": lambda shape, field: (
+        _congruent(20)(shape, field) * (_symmetric(_sparse)(shape, float) != 0)
+    ),
 }

@@ -21,7 +21,8 @@ from threadpoolctl import threadpool_limits
 from timing import gaussian, graded, table
 
 import hypersvd
-from hypersvd._dense.tridiagonal import tridiagonalise
+from hypersvd._dense.eigenpairs import eigenpairs
+from hypersvd._dense.householder import qr
 from hypersvd._factor import bunch_parlett
 from hypersvd._factor.jlq import JLQ
 from hypersvd._runtime import native
@@ -110,8 +111,8 @@ def j_lq(n):
 
     def run():
         start = time.perf_counter()
-        jlq = JLQ(G, J.astype(float), 1e-13, SILENT)
-        return time.perf_counter() - start, seconds(partial(jlq.times_rows, np.eye(n), np.arange(n)))
+        jlq = JLQ(G, J.astype(float), 900, 1e-13, SILENT)
+        return time.perf_counter() - start, seconds(partial(jlq.times, np.eye(n), np.arange(n), 0, n))
 
     return run, {
         f"J-LQ, {n}": Cost(2 / 3 * n**3, n**3 / 3, n**3 / 3 / 16, n * n / 2),
@@ -120,16 +121,20 @@ def j_lq(n):
 
 
 def default_method(n):
-    A, C = gaussian((n, n))[0], gaussian((n // 2, n // 2), complex)[0] / n
-    H, C, cube = (A + A.T)[None], C + C.conj().T, (n // 2) ** 3
+    A = gaussian((n, n))[0]
+    H = (A + A.T)[None]
     calls = [
         partial(np.matmul, A, A),
-        partial(tridiagonalise, C),
+        partial(qr, A, np.arange(n), 0, n),
+        lambda: eigenpairs([H[0]]),
         partial(bunch_parlett.factor, H, None, SILENT),
     ]
     return lambda: [seconds(call) for call in calls], {
         f"NumPy's product, {n}": Cost(n**3),
-        f"complex tridiagonalisation, {n // 2}": Cost(16 / 6 * cube, 0, cube / 3, C.size / 2),
+        f"QR, with Q, {n}": Cost(4 / 3 * n**3, 0, 2 / 3 * n**3 / 24, n * n / 2),
+        f"the ordinary eigensolver, {n}": Cost(
+            (2 / 3 + 2 / 3 + 1) * n**3, 0, n**3 / 6 + n**3 / 48, n * n / 2
+        ),
         f"Bunch–Parlett, {n}": Cost(17 / 6 * n**3, 0, n**3 / 3, n * n / 2),
     }
 
@@ -137,8 +142,9 @@ def default_method(n):
 def stacks(count):
     """A division or a root holds its unit as long as 32 multiply-adds hold theirs."""
     G, J = gaussian((count, 8, 8))
-    info, small = hypersvd.hsvd(G, J).info, gaussian((10 * count, 2, 2))
-    operations = (info.cycles + 1) * 28 * 16 + info.steps * (64 + 20 + 3 * 32)
+    small = gaussian((10 * count, 2, 2))
+    # The first guess, with about 75 rotations of the QL iteration, one sweep, and one to find nothing left.
+    operations = 2500 + 75 * (64 + 12 + 4 * 32) + 28 * (64 + 32) + 2 * 28 * 16
     calls = [partial(hypersvd.hsvd, G, J), partial(hypersvd.hsvd2x2, *small)]
     return lambda: [seconds(call) for call in calls], {
         f"{count:,} of 8×8": Cost(count * operations, G.size, 2 * G.size, 3 * G.size),

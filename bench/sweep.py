@@ -60,7 +60,11 @@ def plot(results, orders, path):
 
     heights = [len(rows) + 1 for rows in results.values()]
     figure, panels = plt.subplots(
-        len(results), figsize=(8.5, 0.23 * sum(heights) + 1), height_ratios=heights, squeeze=False, layout="constrained"
+        len(results),
+        figsize=(8.5, 0.23 * sum(heights) + 1),
+        height_ratios=heights,
+        squeeze=False,
+        layout="constrained",
     )
     for axes, (function, rows) in zip(panels.flat, results.items(), strict=True):
         ratios = np.array([[value for value, _ in row] for row in rows.values()])
@@ -85,7 +89,9 @@ if __name__ == "__main__":
 
     def rows(function):
         for kind in filter(re.compile(options.kinds).search, HERMITIAN if function == "eigh" else FACTORS):
-            row = results[function][kind] = [worst(function, kind, n, options.seconds) for n in options.orders]
+            row = results[function][kind] = [
+                worst(function, kind, n, options.seconds) for n in options.orders
+            ]
             yield kind, *(f"{value:.1f}" for value, _ in row), max(row[-4:])[1]
 
     results = {function: {} for function in options.functions}

@@ -17,9 +17,10 @@ import numpy as np
 from timing import gaussian, graded, table
 
 import hypersvd
-from hypersvd._dense import blas
+from hypersvd._dense import blas, householder
 from hypersvd._driver import batch
 from hypersvd._factor import bunch_parlett, lower
+from hypersvd._solvers.jacobi import products
 from hypersvd._solvers.kogbetliantz import ordering, transform, weights
 
 PHASES = {
@@ -28,6 +29,8 @@ PHASES = {
     "transformations": [(transform, "transform")],
     "U and V": [(transform, "accumulate")],
     "J-LQ": [(lower, "JLQ"), (lower.LowerFactor, "right_vectors")],
+    "QR": [(householder, "qr")],
+    "eigensolver": [(products, "eigenpairs")],
     "BLAS": [(blas, "_call")],
     "sweeps": [(batch, "solve")],
     "Bunch–Parlett": [(bunch_parlett, "factor")],

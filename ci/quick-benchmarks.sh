@@ -11,3 +11,4 @@ make --silent figures FIGURES="--quick --output $work"
 .venv/bin/python bench/threads.py --quick
 .venv/bin/python bench/out_of_core.py --gigabytes 0.04
 .venv/bin/python bench/roofline.py --quick
+.venv/bin/python bench/sweep.py --orders 2 12 --seconds 0.001 --plot "$work/sweep.png"

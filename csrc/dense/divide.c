@@ -1,7 +1,7 @@
 /* Cuppen's divide and conquer for a real tridiagonal matrix. It exists in the real build alone.
  *
- * The matrix is torn into leaves, which the QL iteration solves. Mending a tear adds a matrix of rank one to the
- * eigenvalues of two neighbours. The vectors of that problem then multiply those of the neighbours. */
+ * The matrix is torn into leaves, which the QL iteration solves. Mending a tear adds a matrix of rank one to
+ * the eigenvalues of two neighbours. The vectors of that problem then multiply those of the neighbours. */
 #include "dense/secular.h"
 #include "dense/tridiagonal.h"
 
@@ -75,18 +75,30 @@ typedef struct {
 } room;
 
 INLINE ptrdiff_t array_length(ptrdiff_t n) { return whole_vectors(n) + 2 * LANES; }
-INLINE ptrdiff_t strips_of_step(ptrdiff_t n, bool shared) { return shared ? smaller(larger(n / ROWS_FOR_STRIP, 1), MOST_STRIPS) : 1; }
+INLINE ptrdiff_t strips_of_step(ptrdiff_t n, bool shared) {
+    return shared ? smaller(larger(n / ROWS_FOR_STRIP, 1), MOST_STRIPS) : 1;
+}
 
 ptrdiff_t KERNEL(divide_scratch)(ptrdiff_t n, bool shared) {
-    return n <= LARGEST_LEAF ? 0 : 9 * array_length(n) + n * (block_stride(n) + 2 * strips_of_step(n, shared) * STRIP_STRIDE);
+    return n <= LARGEST_LEAF
+               ? 0
+               : 9 * array_length(n) + n * (block_stride(n) + 2 * strips_of_step(n, shared) * STRIP_STRIDE);
 }
 
 static room room_of(const hsvd_divide *t, ptrdiff_t rows) {
     double *at = t->scratch;
     const ptrdiff_t length = array_length(t->n);
-    return (room){at, at + length, at + 2 * length, at + 3 * length, at + 4 * length, at + 5 * length,
-                  (int64_t *)at + 6 * length, (int64_t *)at + 7 * length, (int64_t *)at + 8 * length,
-                  {at + 9 * length, block_stride(rows), 0}, at + 9 * length + t->n * block_stride(t->n)};
+    return (room){at,
+                  at + length,
+                  at + 2 * length,
+                  at + 3 * length,
+                  at + 4 * length,
+                  at + 5 * length,
+                  (int64_t *)at + 6 * length,
+                  (int64_t *)at + 7 * length,
+                  (int64_t *)at + 8 * length,
+                  {at + 9 * length, block_stride(rows), 0},
+                  at + 9 * length + t->n * block_stride(t->n)};
 }
 
 /* Where part i of so many begins. Vectors do not straddle parts. */
@@ -120,8 +132,8 @@ static void sort_rows(const double *d, ptrdiff_t count, int64_t *sorted) {
     }
 }
 
-/* Leaves out the rows that z hardly touches. Of two with nearly equal values, a rotation makes one such. Returns
- * the count of the others, which are left at the front of `sorted`. */
+/* Leaves out the rows that z hardly touches. Of two with nearly equal values, a rotation makes one such.
+ * Returns the count of the others, which are left at the front of `sorted`. */
 static ptrdiff_t deflate(const room *r, double *d, block x, ptrdiff_t count, double coupling) {
     double largest = greater(coupling, FAINTEST);
     for (ptrdiff_t i = 0; i < count; i++)
@@ -147,7 +159,8 @@ static ptrdiff_t deflate(const room *r, double *d, block x, ptrdiff_t count, dou
     return kept;
 }
 
-/* Finds the eigenvalues of the rows from `first` up to `last`, and what their vectors must be multiplied by. */
+/* Finds the eigenvalues of the rows from `first` up to `last`, and what their vectors must be multiplied by.
+ */
 static void mend(hsvd_divide *t, ptrdiff_t first, ptrdiff_t middle, ptrdiff_t last) {
     const ptrdiff_t count = last - first, half = middle - first;
     const room r = room_of(t, count);
@@ -184,7 +197,7 @@ static void mend(hsvd_divide *t, ptrdiff_t first, ptrdiff_t middle, ptrdiff_t la
 
 typedef struct {
     room r;
-    block x;                /* the columns of this step */
+    block x;                 /* the columns of this step */
     ptrdiff_t k, top, inner; /* the rows of the result, and those that are not zero in these columns */
 } product;
 
@@ -199,7 +212,8 @@ static void multiply_part(void *job, ptrdiff_t index, ptrdiff_t count) {
     const block vectors = {block_row(p->r.vectors, first) + p->top, p->r.vectors.stride, 0};
     for (ptrdiff_t vector = 0; vector < p->x.span; vector += TILE_VECTORS) {
         const block out = strip_at(p, vector, true);
-        KERNEL(multiply)(block_from(out, first, 0), last - first, vectors, p->inner, strip_at(p, vector, false), false);
+        KERNEL(multiply)(block_from(out, first, 0), last - first, vectors, p->inner,
+                         strip_at(p, vector, false), false);
         for (ptrdiff_t i = first; i < last; i++)
             copy_strip_row(block_row(out, i), block_row(p->x, p->r.rows[i]) + vector * LANES, out.span);
     }
@@ -209,13 +223,18 @@ static void multiply_part(void *job, ptrdiff_t index, ptrdiff_t count) {
 static double multiply_some(hsvd_divide *t, ptrdiff_t first, ptrdiff_t middle, ptrdiff_t last) {
     const bool second = first + t->column >= middle;
     const ptrdiff_t k = t->kinds[FIRST_HALF] + t->kinds[BOTH_HALVES] + t->kinds[SECOND_HALF];
-    const ptrdiff_t columns = smaller(strips_of_step(t->n, t->team) * STRIP_COLUMNS, (second ? last : middle) - first - t->column);
-    product p = {room_of(t, last - first), {part_of(t, first, last).data + t->column, t->stride, whole_vectors(columns) / LANES},
-                 k, second ? t->kinds[FIRST_HALF] : 0, k - t->kinds[second ? FIRST_HALF : SECOND_HALF]};
+    const ptrdiff_t columns =
+        smaller(strips_of_step(t->n, t->team) * STRIP_COLUMNS, (second ? last : middle) - first - t->column);
+    product p = {room_of(t, last - first),
+                 {part_of(t, first, last).data + t->column, t->stride, whole_vectors(columns) / LANES},
+                 k,
+                 second ? t->kinds[FIRST_HALF] : 0,
+                 k - t->kinds[second ? FIRST_HALF : SECOND_HALF]};
     for (ptrdiff_t vector = 0; vector < p.x.span; vector += TILE_VECTORS) {
         const block strip = strip_at(&p, vector, false);
         for (ptrdiff_t i = 0; i < p.inner; i++)
-            copy_strip_row(block_row(p.x, p.r.rows[p.top + i]) + vector * LANES, block_row(strip, i), strip.span);
+            copy_strip_row(block_row(p.x, p.r.rows[p.top + i]) + vector * LANES, block_row(strip, i),
+                           strip.span);
     }
     const double work = (double)k * (double)p.inner * (double)columns;
     hsvd_share(t->team, multiply_part, &p, work);
@@ -223,8 +242,8 @@ static double multiply_some(hsvd_divide *t, ptrdiff_t first, ptrdiff_t middle, p
     return work;
 }
 
-/* For entries at most near 1, and none negative in e. Returns the multiply-adds that a step was worth, or -1 at the
- * end. */
+/* For entries at most near 1, and none negative in e. Returns the multiply-adds that a step was worth, or -1
+ * at the end. */
 double KERNEL(divide_step)(hsvd_divide *t) {
     if (t->parts == 0)
         solve_leaves(t);

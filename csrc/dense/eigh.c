@@ -1,5 +1,5 @@
-/* The ordinary Hermitian eigensolver: reduce to a real tridiagonal T, divide and conquer, and take the vectors
- * back. */
+/* The ordinary Hermitian eigensolver: reduce to a real tridiagonal T, divide and conquer, and take the
+ * vectors back. */
 #include "dense/panel.h"
 #include "dense/tridiagonal.h"
 #include "simd/scaling.h"
@@ -9,7 +9,9 @@ ptrdiff_t KERNEL(eigh_scratch)(ptrdiff_t n, bool shared) {
     return tridiagonal_room(n) + larger(REAL_KERNEL(divide_scratch)(n, shared), panel_scratch(n, n));
 }
 
-INLINE double *vector_at(const hsvd_eigh *e, int which) { return tridiagonal_row(e->scratch, e->n, e->n + which); }
+INLINE double *vector_at(const hsvd_eigh *e, int which) {
+    return tridiagonal_row(e->scratch, e->n, e->n + which);
+}
 INLINE block uh_of(const hsvd_eigh *e) { return (block){e->uh, e->stride, whole_vectors(e->n) / LANES}; }
 
 /* Takes the lower triangle of 2^shift A, in NumPy's layout, into zeroed scratch. */
@@ -17,7 +19,8 @@ void KERNEL(eigh_load)(const hsvd_eigh *e, const double *a, int shift) {
     const scaling by = scaling_by(splat(shift));
     for (ptrdiff_t i = 0; i < e->n; i++)
         for (ptrdiff_t j = 0; j <= i; j += LANES)
-            packed_store(tridiagonal_row(e->scratch, e->n, i), j / LANES, scaled(numpy_load(a + (i * e->n + j) * PARTS, i + 1 - j), by));
+            packed_store(tridiagonal_row(e->scratch, e->n, i), j / LANES,
+                         scaled(numpy_load(a + (i * e->n + j) * PARTS, i + 1 - j), by));
 }
 
 /* Sturm's count of T's eigenvalues below a shift. */
@@ -35,8 +38,13 @@ static ptrdiff_t count_below(const hsvd_divide *t, double shift) {
 /* The phases that make T real take the place of the entries below its diagonal. */
 static void start_dividing(hsvd_eigh *e) {
     hsvd_divide *t = &e->divide;
-    *t = (hsvd_divide){.n = e->n, .d = vector_at(e, OLD_V), .e = vector_at(e, OLD_W), .z = e->uh, .stride = e->stride,
-                       .scratch = e->scratch + tridiagonal_room(e->n), .team = e->team};
+    *t = (hsvd_divide){.n = e->n,
+                       .d = vector_at(e, OLD_V),
+                       .e = vector_at(e, OLD_W),
+                       .z = e->uh,
+                       .stride = e->stride,
+                       .scratch = e->scratch + tridiagonal_room(e->n),
+                       .team = e->team};
     num phase = one();
     double largest = DBL_MIN;
     for (ptrdiff_t i = 0; i < e->n; i++) {
@@ -94,5 +102,6 @@ double KERNEL(eigh_step)(hsvd_eigh *e) {
     }
     const ptrdiff_t first = e->restored, last = e->restored = smaller(first + panel_of(n), n);
     const block v = {tridiagonal_row(e->scratch, n, first), block_stride(n), whole_vectors(last) / LANES};
-    return KERNEL(apply_panel)(v, last - first, false, (block){e->uh, e->stride, v.span}, n, e->divide.scratch, e->team);
+    return KERNEL(apply_panel)(v, last - first, false, (block){e->uh, e->stride, v.span}, n,
+                               e->divide.scratch, e->team);
 }

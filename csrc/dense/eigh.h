@@ -1,7 +1,7 @@
 /* The data of the ordinary Hermitian eigensolver, shared by its kernels and their callers.
  *
- * It only ever supplies implicit Jacobi with a guess. So all that must hold is that its vectors are orthonormal:
- * an iteration that reaches its cap makes the guess worse, and no more. */
+ * It only ever supplies implicit Jacobi with a guess. So all that must hold is that its vectors are
+ * orthonormal: an iteration that reaches its cap makes the guess worse, and no more. */
 #ifndef HSVD_EIGH_H
 #define HSVD_EIGH_H
 
@@ -11,7 +11,8 @@
 
 #include "runtime/team.h"
 
-/* Divide and conquer on a real tridiagonal matrix. The caller sets the first group, and leaves the others zero. */
+/* Divide and conquer on a real tridiagonal matrix. The caller sets the first group, and leaves the others
+ * zero. */
 typedef struct {
     ptrdiff_t n;
     double *d, *e; /* the diagonal, which becomes the eigenvalues, and the entries beside it */
@@ -22,7 +23,7 @@ typedef struct {
 
     ptrdiff_t parts, part; /* of this level, and the one in hand */
     ptrdiff_t column;      /* up to which its product is formed, or 0 if it is not begun */
-    ptrdiff_t kinds[3];    /* the rows of the product that lie in its first half, in both, and in the second */
+    ptrdiff_t kinds[3]; /* the rows of the product that lie in its first half, in both, and in the second */
 } hsvd_divide;
 
 /* The caller sets the first group, and leaves the others zero. */
@@ -32,7 +33,8 @@ typedef struct {
     hsvd_team team;
     double *uh; /* rows of nums, and zero at first: the adjoint eigenvectors, by falling |eigenvalue| */
     ptrdiff_t stride;
-    double *scratch; /* A's lower triangle at its start, as tridiagonal.h has it, with entries at most near 1 */
+    double
+        *scratch; /* A's lower triangle at its start, as tridiagonal.h has it, with entries at most near 1 */
 
     double *values;
     bool gave_up;

@@ -32,8 +32,8 @@ INLINE void reflect_passengers(block x, const double *v, ptrdiff_t k) {
         reflect_strip(x, v, k, first, 1);
 }
 
-/* Annihilates all but one of the entries before the diagonal in row k of the full n×n A, by a reflector I - v v*
- * that takes their place. Returns the one that remains. `w` is scratch for a row. */
+/* Annihilates all but one of the entries before the diagonal in row k of the full n×n A, by a reflector I - v
+ * v* that takes their place. Returns the one that remains. `w` is scratch for a row. */
 INLINE num annihilate(double *a, ptrdiff_t n, ptrdiff_t k, double *w, block x) {
     double *v = a + k * n * PARTS * LANES;
     vec square = splat(0);
@@ -44,7 +44,8 @@ INLINE num annihilate(double *a, ptrdiff_t n, ptrdiff_t k, double *w, block x) {
     if (!any(some))
         return last;
     const polar head = polar_form(last);
-    const vec norm = vsqrt(add_abs2(square, last)), factor = only(some, 1 / vsqrt(norm * (norm + head.modulus)));
+    const vec norm = vsqrt(add_abs2(square, last)),
+              factor = only(some, 1 / vsqrt(norm * (norm + head.modulus)));
     packed_store(v, k - 1, nscale(norm + head.modulus, head.phase));
     for (ptrdiff_t j = 0; j < k; j++)
         packed_store(v, j, nscale(factor, nconj(packed_load(v, j))));
@@ -61,7 +62,8 @@ INLINE num annihilate(double *a, ptrdiff_t n, ptrdiff_t k, double *w, block x) {
         const num v_i = packed_load(v, i), w_i = nmadd_real(-0.5 * along, v_i, packed_load(w, i));
         packed_store(w, i, w_i);
         for (ptrdiff_t j = 0; j <= i; j++) {
-            const num entry = nsub(packed_load(a, i * n + j), combine(v_i, nconj(packed_load(w, j)), w_i, nconj(packed_load(v, j))));
+            const num entry = nsub(packed_load(a, i * n + j),
+                                   combine(v_i, nconj(packed_load(w, j)), w_i, nconj(packed_load(v, j))));
             packed_store(a, j * n + i, nconj(entry));
             packed_store(a, i * n + j, entry);
         }
@@ -96,8 +98,8 @@ INLINE void ql_iteration(unaligned_vec *d, unaligned_vec *e, ptrdiff_t low, ptrd
     rotate_passengers(x, low, c, s);
 }
 
-/* x := U* x in each lane, where U holds the eigenvectors of the full n×n A at the start of `work`, whose entries
- * are at most near 1. Three more rows of nums follow it. */
+/* x := U* x in each lane, where U holds the eigenvectors of the full n×n A at the start of `work`, whose
+ * entries are at most near 1. Three more rows of nums follow it. */
 void KERNEL(to_eigenbases)(double *work, ptrdiff_t n, block x) {
     double *a = carve(&work, n * n * PARTS * LANES), *below = carve(&work, n * PARTS * LANES);
     unaligned_vec *d = (unaligned_vec *)work, *e = d + n;

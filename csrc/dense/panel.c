@@ -1,5 +1,5 @@
-/* Reflectors by panels. With those of a panel as the rows of V, their product is I + V* T V, which is applied by
- * matrix products. */
+/* Reflectors by panels. With those of a panel as the rows of V, their product is I + V* T V, which is applied
+ * by matrix products. */
 #include "dense/panel.h"
 
 #include <string.h>
@@ -25,14 +25,16 @@ static void apply_part(void *job, ptrdiff_t index, ptrdiff_t count) {
     }
 }
 
-/* Applies the `count` reflectors I - v* v, in the order of their rows or backwards, to so many other rows of the same
- * span. Returns the multiply-adds that this was worth. */
-double KERNEL(apply_panel)(block v, ptrdiff_t count, bool backwards, block others, ptrdiff_t rows, double *scratch, hsvd_team team) {
+/* Applies the `count` reflectors I - v* v, in the order of their rows or backwards, to so many other rows of
+ * the same span. Returns the multiply-adds that this was worth. */
+double KERNEL(apply_panel)(block v, ptrdiff_t count, bool backwards, block others, ptrdiff_t rows,
+                           double *scratch, hsvd_team team) {
     const ptrdiff_t span = whole_vectors(count) / LANES, stride = span * PARTS * LANES;
     const double work = 2.0 * (double)(rows + count) * (double)(count * v.span * LANES) * PARTS * PARTS;
     if (rows == 0)
         return work;
-    const block gram = {carve(&scratch, count * stride), stride, span}, t = {carve(&scratch, count * stride), stride, span};
+    const block gram = {carve(&scratch, count * stride), stride, span},
+                t = {carve(&scratch, count * stride), stride, span};
     panel p = {v, {scratch, stride, span}, t, others, count, rows};
     KERNEL(adjoint_of_rows)(v, count, NULL, p.adjoint);
     KERNEL(multiply)(gram, count, v, v.span * LANES, p.adjoint, false);

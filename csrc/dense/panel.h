@@ -16,6 +16,7 @@ INLINE ptrdiff_t panel_scratch(ptrdiff_t m, ptrdiff_t n) {
     return (whole_vectors(m) + 2 * width) * width * PARTS;
 }
 
-double KERNEL(apply_panel)(block v, ptrdiff_t count, bool backwards, block others, ptrdiff_t rows, double *scratch, hsvd_team);
+double KERNEL(apply_panel)(block v, ptrdiff_t count, bool backwards, block others, ptrdiff_t rows,
+                           double *scratch, hsvd_team);
 
 #endif

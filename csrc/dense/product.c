@@ -24,10 +24,12 @@ INLINE void tile(block c, ptrdiff_t rows, block a, ptrdiff_t inner, block b, int
     unrolled_for (int i = 0; i < TILE_ROWS; i++)
         if (i < rows)
             unrolled_for (int t = 0; t < vectors; t++)
-                packed_store(block_row(c, i), t, add ? nadd(packed_load(block_row(c, i), t), sum[i][t]) : sum[i][t]);
+                packed_store(block_row(c, i), t,
+                             add ? nadd(packed_load(block_row(c, i), t), sum[i][t]) : sum[i][t]);
 }
 
-INLINE void strip_of_tiles(block c, ptrdiff_t rows, block a, ptrdiff_t inner, block b, int vectors, bool add) {
+INLINE void strip_of_tiles(block c, ptrdiff_t rows, block a, ptrdiff_t inner, block b, int vectors,
+                           bool add) {
     for (ptrdiff_t i = 0; i < rows; i += TILE_ROWS)
         tile(block_from(c, i, 0), rows - i, block_from(a, i, 0), inner, b, vectors, add);
 }
@@ -59,7 +61,9 @@ void KERNEL(adjoint_of_rows)(block x, ptrdiff_t rows, const double *factors, blo
             const vec factor = factors ? load(factors + k * LANES) : splat(1);
             num square[LANES];
             unrolled_for (int i = 0; i < LANES; i++)
-                square[i] = t * LANES + i < rows ? nscale(factor, nconj(packed_load(block_row(x, t * LANES + i), k))) : zero();
+                square[i] = t * LANES + i < rows
+                                ? nscale(factor, nconj(packed_load(block_row(x, t * LANES + i), k)))
+                                : zero();
             ntranspose(square);
             unrolled_for (int i = 0; i < LANES; i++)
                 packed_store(block_row(out, k * LANES + i), t, square[i]);
@@ -73,5 +77,6 @@ ptrdiff_t KERNEL(stride_for)(ptrdiff_t n) { return block_stride(n); }
 void KERNEL(to_numpy)(double *x, ptrdiff_t rows, ptrdiff_t n, bool conjugate) {
     for (ptrdiff_t i = 0; i < rows && COMPLEX; i++, x += block_stride(n))
         for (ptrdiff_t k = 0; k * LANES < n; k++)
-            numpy_store(x + k * PARTS * LANES, LANES, conjugate ? nconj(packed_load(x, k)) : packed_load(x, k));
+            numpy_store(x + k * PARTS * LANES, LANES,
+                        conjugate ? nconj(packed_load(x, k)) : packed_load(x, k));
 }

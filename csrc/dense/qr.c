@@ -9,13 +9,15 @@ INLINE block r_of(const hsvd_qr *f) { return (block){f->r, f->r_stride, whole_ve
 ptrdiff_t KERNEL(qr_scratch)(ptrdiff_t m, ptrdiff_t n) { return panel_scratch(m, n); }
 
 /* Applies the reflectors from `first` up to `last` to the rows after them, up to `height`. */
-static double apply_panel(const hsvd_qr *f, ptrdiff_t first, ptrdiff_t last, ptrdiff_t height, bool backwards) {
+static double apply_panel(const hsvd_qr *f, ptrdiff_t first, ptrdiff_t last, ptrdiff_t height,
+                          bool backwards) {
     const block v = block_from(x_of(f), first, first / LANES);
-    return KERNEL(apply_panel)(v, last - first, backwards, block_from(v, last - first, 0), height - last, f->scratch, f->team);
+    return KERNEL(apply_panel)(v, last - first, backwards, block_from(v, last - first, 0), height - last,
+                               f->scratch, f->team);
 }
 
-/* Factors a panel, or after the last of those, forms one of Q. Returns the multiply-adds that this was worth, or
- * -1 at the end. */
+/* Factors a panel, or after the last of those, forms one of Q. Returns the multiply-adds that this was worth,
+ * or -1 at the end. */
 double KERNEL(qr_step)(hsvd_qr *f) {
     const ptrdiff_t size = panel_of(f->n), panels = (f->n + size - 1) / size, step = f->steps++;
     const block x = x_of(f);
@@ -26,7 +28,8 @@ double KERNEL(qr_step)(hsvd_qr *f) {
     }
     if (step >= (f->height ? 2 : 1) * panels)
         return -1;
-    const ptrdiff_t first = (step < panels ? step : 2 * panels - 1 - step) * size, last = smaller(first + size, f->n);
+    const ptrdiff_t first = (step < panels ? step : 2 * panels - 1 - step) * size,
+                    last = smaller(first + size, f->n);
     if (step < panels) {
         make_reflectors(x, r_of(f), first, last, false);
         return apply_panel(f, first, last, f->n, false);

@@ -1,7 +1,7 @@
 /* Householder's G = Q R a reflector at a time, for one matrix along the lanes or one in each lane.
  *
- * It works on the rows of X = G*. Each is scaled to about 1, so that graded columns neither underflow nor lose
- * digits. Row j becomes the v of a reflector I - v* v, and in the end row j of Q*. */
+ * It works on the rows of X = G*. Each is scaled to about 1, so that graded columns neither underflow nor
+ * lose digits. Row j becomes the v of a reflector I - v* v, and in the end row j of Q*. */
 #ifndef HSVD_REFLECTORS_H
 #define HSVD_REFLECTORS_H
 
@@ -91,7 +91,8 @@ INLINE void make_reflectors(block x, block r, ptrdiff_t first, ptrdiff_t last, b
     }
 }
 
-/* Turns the reflectors from `first` up to `last` into rows of Q*, and applies them to the rows up to `height`. */
+/* Turns the reflectors from `first` up to `last` into rows of Q*, and applies them to the rows up to
+ * `height`. */
 INLINE void form_rows(block x, ptrdiff_t first, ptrdiff_t last, ptrdiff_t height, bool across) {
     for (ptrdiff_t j = last - 1; j >= first; j--) {
         double *v = block_row(x, j);

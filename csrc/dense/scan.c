@@ -16,9 +16,10 @@ double KERNEL(largest_double)(const double *x, ptrdiff_t count) {
     return any(~ordered) ? NAN : max_lanes(largest);
 }
 
-/* For each row of an m×n matrix in NumPy's layout, the columns from `first` up to `last` outside which no entry
- * exceeds the row's floor. With no such entry, they are n and 0. */
-void KERNEL(extents)(const double *a, ptrdiff_t m, ptrdiff_t n, const double *floors, int64_t *first, int64_t *last) {
+/* For each row of an m×n matrix in NumPy's layout, the columns from `first` up to `last` outside which no
+ * entry exceeds the row's floor. With no such entry, they are n and 0. */
+void KERNEL(extents)(const double *a, ptrdiff_t m, ptrdiff_t n, const double *floors, int64_t *first,
+                     int64_t *last) {
     for (ptrdiff_t i = 0; i < m; i++, a += n * PARTS) {
         const vec floor = splat(floors ? floors[i] : 0);
         ptrdiff_t low = 0, high = whole_vectors(n) - LANES;

@@ -3,7 +3,8 @@
 
 #if !COMPLEX
 
-/* Four to six are the rule. A root that f only grazes, next to a pole of little weight, gains a bit in each. */
+/* Four to six are the rule. A root that f only grazes, next to a pole of little weight, gains a bit in each.
+ */
 #define MOST_ITERATIONS 120
 
 /* f, the sum of the magnitudes of its terms, and the slopes of the terms of the poles below and above. */
@@ -23,10 +24,11 @@ INLINE evaluation evaluate(const secular *s, vec origin, vec offset) {
     return f;
 }
 
-/* Each step solves a model with the two nearest poles that has f's value and both slopes: Li's middle way. A step
- * that would leave the bracket halves it, so every root stays strictly between its poles. */
+/* Each step solves a model with the two nearest poles that has f's value and both slopes: Li's middle way. A
+ * step that would leave the bracket halves it, so every root stays strictly between its poles. */
 static void find_roots(const secular *s, ptrdiff_t first) {
-    const vec lower = load(s->ascending + first), upper = load(s->ascending + first + 1), half = (upper - lower) / 2;
+    const vec lower = load(s->ascending + first), upper = load(s->ascending + first + 1),
+              half = (upper - lower) / 2;
     evaluation f = evaluate(s, lower, half);
     const mask near_lower = at_most(splat(0), f.value);
     const vec origin = choose(near_lower, lower, upper), left = lower - origin, right = upper - origin;
@@ -54,8 +56,8 @@ static void find_roots(const secular *s, ptrdiff_t first) {
     store(s->offsets + first, offset);
 }
 
-/* Gu and Eisenstat: z is replaced by that for which the computed roots are exact. The vectors are then orthogonal,
- * however close the roots are. */
+/* Gu and Eisenstat: z is replaced by that for which the computed roots are exact. The vectors are then
+ * orthogonal, however close the roots are. */
 static void fit_z(const secular *s, ptrdiff_t first) {
     const vec pole = load(s->poles + first);
     vec product = splat(1);
@@ -66,8 +68,8 @@ static void fit_z(const secular *s, ptrdiff_t first) {
     store(s->z + first, times_sign(vsqrt(vabs(product)), load(s->z + first)));
 }
 
-/* The last root lies below the last pole plus |z|². The caller has put a pole without weight beyond that. Row j of
- * `vectors` becomes the eigenvector of root j. */
+/* The last root lies below the last pole plus |z|². The caller has put a pole without weight beyond that. Row
+ * j of `vectors` becomes the eigenvector of root j. */
 void KERNEL(solve_secular)(const secular *s, block vectors) {
     for (ptrdiff_t first = 0; first < s->k; first += LANES)
         find_roots(s, first);

@@ -1,4 +1,5 @@
-/* The eigenproblem of a diagonal matrix plus z zᵀ, by its secular equation. It exists in the real build alone. */
+/* The eigenproblem of a diagonal matrix plus z zᵀ, by its secular equation. It exists in the real build
+ * alone. */
 #ifndef HSVD_SECULAR_H
 #define HSVD_SECULAR_H
 
@@ -7,9 +8,9 @@
 /* All arrays are padded to whole vectors. */
 typedef struct {
     ptrdiff_t k;
-    const double *poles;     /* the diagonal entries, which are distinct */
-    const double *ascending; /* the same in order, and room for one vector more */
-    double *z;               /* none is negligible */
+    const double *poles;       /* the diagonal entries, which are distinct */
+    const double *ascending;   /* the same in order, and room for one vector more */
+    double *z;                 /* none is negligible */
     double *origins, *offsets; /* eigenvalue j is their sum; the origin is the nearer pole */
 } secular;
 

@@ -20,7 +20,8 @@ INLINE num updated(const double *row, ptrdiff_t j, num v_i, num w_i, const doubl
 #define ROWS_TOGETHER (COMPLEX || LANES == 2 ? 2 : 4)
 
 /* Updates some rows whose diagonal entries lie in one vector, and adds their part of A v to w. */
-INLINE void update_and_multiply(double *work, ptrdiff_t n, ptrdiff_t first, int count, const double *v, double *w) {
+INLINE void update_and_multiply(double *work, ptrdiff_t n, ptrdiff_t first, int count, const double *v,
+                                double *w) {
     const double *old_v = tridiagonal_row(work, n, n + OLD_V), *old_w = tridiagonal_row(work, n, n + OLD_W);
     double *row[ROWS_TOGETHER];
     const ptrdiff_t last = first / LANES;
@@ -63,7 +64,9 @@ typedef struct {
 
 /* The slabs have equal areas. */
 INLINE ptrdiff_t slab_start(const pass *p, ptrdiff_t slab) {
-    return slab == p->slabs ? p->k : (ptrdiff_t)((double)p->k * sqrt((double)slab / (double)p->slabs)) / LANES * LANES;
+    return slab == p->slabs
+               ? p->k
+               : (ptrdiff_t)((double)p->k * sqrt((double)slab / (double)p->slabs)) / LANES * LANES;
 }
 
 static void pass_part(void *job, ptrdiff_t index, ptrdiff_t count) {
@@ -112,7 +115,8 @@ void KERNEL(tridiagonal_step)(double *work, ptrdiff_t n, ptrdiff_t k, hsvd_team 
     hsvd_share(p.slabs > 1 ? team : NULL, pass_part, &p, 2.0 * (double)(k * k) * PARTS * PARTS);
     for (ptrdiff_t slab = 1; slab < p.slabs; slab++)
         for (ptrdiff_t j = 0; j < width; j++)
-            packed_store(w, j, nadd(packed_load(w, j), packed_load(tridiagonal_row(work, n, n + NEW_W + slab), j)));
+            packed_store(w, j,
+                         nadd(packed_load(w, j), packed_load(tridiagonal_row(work, n, n + NEW_W + slab), j)));
 
     vec along = splat(0);
     for (ptrdiff_t j = 0; j < width; j++)

@@ -7,14 +7,13 @@
 /* Beside entries near 1, a square below this has nothing left to annihilate. */
 #define NEGLIGIBLE_SQUARE 0x1p-500
 
-/* The lower triangle of A, and then some vectors, with a new w for each slab of a pass. All are rows of nums. */
+/* The lower triangle of A, and then some vectors, with a new w for each slab of a pass. All are rows of nums.
+ */
 #define MOST_SLABS 8
 enum { OLD_V, OLD_W, DIAGONAL, BELOW, NEW_W, TRIDIAGONAL_VECTORS = NEW_W + MOST_SLABS };
 
 INLINE ptrdiff_t tridiagonal_room(ptrdiff_t n) { return (n + TRIDIAGONAL_VECTORS) * block_stride(n); }
-INLINE double *tridiagonal_row(double *work, ptrdiff_t n, ptrdiff_t i) {
-    return work + i * block_stride(n);
-}
+INLINE double *tridiagonal_row(double *work, ptrdiff_t n, ptrdiff_t i) { return work + i * block_stride(n); }
 
 /* Passengers are rows that take the same transformations as A does from the left. This applies [c -s; s c] to
  * rows i and i + 1. */

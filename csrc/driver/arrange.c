@@ -8,7 +8,8 @@ INLINE ivec key_of(vec x) { return (ivec)x ^ (ivec)((uvec)((ivec)x < 0) >> 1); }
 /* Definition 1.1: value order[i] of the k goes to place i. The + values fall, and the - values rise. If k = n
  * they follow the signs of j, and otherwise the + values come first. Each value, even zero, carries its sign.
  * `scratch` holds k indices. Returns false if k = n and the signs are not those of j. */
-bool KERNEL(arrange)(const double *values, ptrdiff_t k, const double *j, ptrdiff_t n, int64_t *order, int64_t *scratch) {
+bool KERNEL(arrange)(const double *values, ptrdiff_t k, const double *j, ptrdiff_t n, int64_t *order,
+                     int64_t *scratch) {
     int64_t *sorted = k == n ? scratch : order;
     ptrdiff_t positive = 0;
     for (ptrdiff_t first = 0; first < k; first += LANES) {

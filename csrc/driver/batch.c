@@ -1,5 +1,5 @@
-/* The way of a chunk of small matrices. Jacobi tries them as they are. Those that it leaves are reduced one by
- * one, and their factors go back to Jacobi together. */
+/* The way of a chunk of small matrices. Jacobi tries them as they are. Those that it leaves are reduced one
+ * by one, and their factors go back to Jacobi together. */
 #include "driver/member.h"
 
 INLINE int group_size(const hsvd_batch *b) { return b->across ? LANES : 1; }
@@ -31,8 +31,10 @@ static bool column_is_zero(const hsvd_batch *b, const double *g, ptrdiff_t j) {
 
 /* The factor of a singular matrix ends in zero columns. */
 static member as_given(const hsvd_batch *b, ptrdiff_t index) {
-    member x = {.index = index, .a = slice_of(b, index), .columns = b->n, .step = b->n, .signs = signs_of(b, index)};
-    while (b->request.stage == HSVD_FACTOR && !b->vinv && x.columns > 0 && column_is_zero(b, x.a, x.columns - 1))
+    member x = {
+        .index = index, .a = slice_of(b, index), .columns = b->n, .step = b->n, .signs = signs_of(b, index)};
+    while (b->request.stage == HSVD_FACTOR && !b->vinv && x.columns > 0 &&
+           column_is_zero(b, x.a, x.columns - 1))
         x.columns--;
     return x;
 }
@@ -76,7 +78,8 @@ void KERNEL(batch_reduce)(const hsvd_batch *b, ptrdiff_t first, ptrdiff_t last, 
         for (int i = 0; i < count; i++)
             if (members[i]->solved) {
                 KERNEL(expand)(b, &reduced[i], working);
-                b->outcomes[members[i]->index] = reduced[i].q.isotropic && b->vinv ? HSVD_WITHOUT_HSVD : HSVD_SOLVED;
+                b->outcomes[members[i]->index] =
+                    reduced[i].q.isotropic && b->vinv ? HSVD_WITHOUT_HSVD : HSVD_SOLVED;
             }
     }
 }

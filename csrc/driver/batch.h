@@ -6,11 +6,12 @@
 
 #include "driver/plan.h"
 
-/* The slices of one task. They fill the lanes again after those that need the reduction have been set aside. */
+/* The slices of one task. They fill the lanes again after those that need the reduction have been set aside.
+ */
 #define HSVD_CHUNK 32
 
-/* What became of a slice. One without an HSVD has all but Vinv, which is NaN. An unsolved one needs the careful
- * route or Kogbetliantz, which the loop lacks. */
+/* What became of a slice. One without an HSVD has all but Vinv, which is NaN. An unsolved one needs the
+ * careful route or Kogbetliantz, which the loop lacks. */
 typedef enum { HSVD_SOLVED, HSVD_WITHOUT_HSVD, HSVD_UNSOLVED } hsvd_outcome;
 
 /* A stack of m×n problems and the room for their HSVDs, all in NumPy's layout. */

@@ -22,7 +22,7 @@ typedef struct {
     hsvd_plan plan;
     member *const *members;
     int count;
-    ptrdiff_t height; /* the rows of U*, of which the sweeper has those with a value */
+    ptrdiff_t height;  /* the rows of U*, of which the sweeper has those with a value */
     ptrdiff_t columns; /* of W */
     sweeper z;
     double *shifts;  /* cells: the exponent by which each row is scaled */
@@ -32,21 +32,25 @@ typedef struct {
     vec sweeps, rotations;
 } group;
 
-/* The sweeper, the shifts, the squares and the sort, and then room for the profile, the start or the verdict. */
+/* The sweeper, the shifts, the squares and the sort, and then room for the profile, the start or the verdict.
+ */
 ptrdiff_t KERNEL(group_scratch)(const hsvd_batch *b, bool across) {
     const ptrdiff_t k = smaller(b->m, b->n), height = left_count(b), width = cell_width(across);
     const ptrdiff_t for_guess = whole_vectors(k) + KERNEL(guess_scratch)(k, b->n, across);
-    const ptrdiff_t for_start = larger(larger(for_guess, KERNEL(qr_scratch)(b->m, k)), KERNEL(profile_scratch)(b->m, b->n));
+    const ptrdiff_t for_start =
+        larger(larger(for_guess, KERNEL(qr_scratch)(b->m, k)), KERNEL(profile_scratch)(b->m, b->n));
     const ptrdiff_t for_verdict = (2 * LANES + 4) * whole_vectors(k) + b->m + (PARTS + 1) * b->n;
-    return sweeper_room(height, b->n, b->m, across) + whole_vectors(k * width) + 2 * whole_vectors(b->n * width) +
-           larger(for_verdict, for_start);
+    return sweeper_room(height, b->n, b->m, across) + whole_vectors(k * width) +
+           2 * whole_vectors(b->n * width) + larger(for_verdict, for_start);
 }
 
 INLINE const int64_t *sort_of(const group *p, int lane) {
     return p->sorted ? p->sorted + smaller(lane, p->count - 1) * p->columns : NULL;
 }
 
-INLINE ptrdiff_t given_column(const group *p, int lane, ptrdiff_t j) { return p->sorted ? sort_of(p, lane)[j] : j; }
+INLINE ptrdiff_t given_column(const group *p, int lane, ptrdiff_t j) {
+    return p->sorted ? sort_of(p, lane)[j] : j;
+}
 
 /* Each matrix goes to W, or for a QR its adjoint goes to the place of U*. */
 INLINE void load_members(const group *p, bool across) {
@@ -69,7 +73,8 @@ INLINE void load_members(const group *p, bool across) {
     }
 }
 
-/* Scales vectors [start, start + count) of the sweeper's rows, so that the largest entry has this exponent. */
+/* Scales vectors [start, start + count) of the sweeper's rows, so that the largest entry has this exponent.
+ */
 INLINE vec scale_to(const sweeper *z, ptrdiff_t start, ptrdiff_t count, double top, bool across) {
     vec largest = splat(0x1p-1074);
     for (ptrdiff_t i = 0; i < z->rows; i++)
@@ -125,7 +130,8 @@ INLINE vec noise_of(const group *p, ptrdiff_t i, bool across) {
     return vsqrt(vmin(total(sum, across), vabs(cell(z->noise, i, across))));
 }
 
-/* The matrices with a row that has sunk into its noise. The verdict will reject them, if they ever converge. */
+/* The matrices with a row that has sunk into its noise. The verdict will reject them, if they ever converge.
+ */
 INLINE mask hopeless(const group *p, bool across) {
     const sweeper *z = &p->z;
     vec greatest = splat(0);
@@ -163,9 +169,12 @@ INLINE mask iterate(group *p, sweeper *z, bool warm, double *work, bool across) 
     return ~(active | lost);
 }
 
-OUT_OF_LINE bool iterate_along(group *p, sweeper z, bool warm, double *work) { return any(iterate(p, &z, warm, work, false)); }
+OUT_OF_LINE bool iterate_along(group *p, sweeper z, bool warm, double *work) {
+    return any(iterate(p, &z, warm, work, false));
+}
 
-/* Rows of an R with falling `sizes`, whose largest entry is at 2^top: a warm start in each window, and sweeps. */
+/* Rows of an R with falling `sizes`, whose largest entry is at 2^top: a warm start in each window, and
+ * sweeps. */
 static bool solve_segment(group *p, const sweeper *z, const double *sizes, double top, double *work) {
     const hsvd_thresholds *t = p->b->request.thresholds;
     bool warm = false;
@@ -193,7 +202,8 @@ static bool solve_triangle(group *p) {
     }
     const double shift = p->shifts[0];
     for (hsvd_span span = {0}; span.next < z->rows;) {
-        span = hsvd_next_span(sizes, z->rows, span.next, HSVD_SEGMENT_BITS, HSVD_SEGMENT_BITS - HSVD_APART_BITS);
+        span =
+            hsvd_next_span(sizes, z->rows, span.next, HSVD_SEGMENT_BITS, HSVD_SEGMENT_BITS - HSVD_APART_BITS);
         const double wanted = shift + HSVD_JACOBI_EXPONENT - sizes[span.first];
         for (ptrdiff_t i = span.first; i < span.last; i++) {
             const scaling by = scaling_by(splat(wanted - p->shifts[i]));
@@ -243,9 +253,11 @@ INLINE bool trusted(const group *p, int lane, ptrdiff_t i, double *direction, bo
         return verdict == HSVD_TRUSTED;
     for (ptrdiff_t j = 0; j < p->columns; j++)
         for (int part = 0; part < PARTS; part++)
-            direction[given_column(p, lane, j) * PARTS + part] = row_of(z, i)[entry_offset(j, lane, across) + part * LANES] / w.norm;
+            direction[given_column(p, lane, j) * PARTS + part] =
+                row_of(z, i)[entry_offset(j, lane, across) + part * LANES] / w.norm;
     const member *x = p->members[lane];
-    return KERNEL(entries_allow)(&(hsvd_matrix){x->a, x->signs, p->b->m, p->b->n, (int)p->shifts[at]}, w, direction);
+    return KERNEL(entries_allow)(&(hsvd_matrix){x->a, x->signs, p->b->m, p->b->n, (int)p->shifts[at]}, w,
+                                 direction);
 }
 
 /* The values of all lanes, as cells. W becomes Vinv. */
@@ -259,15 +271,18 @@ INLINE void find_values(const group *p, double *values, bool across) {
         const vec diagonal = cell(z->diagonal, i, across), root = vsqrt(vabs(diagonal));
         if (i == 0 || !across)
             back = scaling_by(vmax(-shift, splat(-2000)));
-        const vec value = any(less(splat(2000), shift)) ? scale_by(root, vmax(-shift, splat(-3000))) : scaled(real(root), back).re;
+        const vec value = any(less(splat(2000), shift)) ? scale_by(root, vmax(-shift, splat(-3000)))
+                                                        : scaled(real(root), back).re;
         set_cell(values, i, times_sign(value, diagonal), across);
         if (p->b->vinv)
             scale_vectors(row_of(z, i), z->width, 1 / root);
     }
 }
 
-/* A row of W or U* from one lane, to numbers in NumPy's layout that lie `step` apart, in the order of `places`. */
-INLINE void store_row(const double *row, int lane, ptrdiff_t count, double *restrict to, ptrdiff_t step, const int64_t *places, double conjugate, bool across) {
+/* A row of W or U* from one lane, to numbers in NumPy's layout that lie `step` apart, in the order of
+ * `places`. */
+INLINE void store_row(const double *row, int lane, ptrdiff_t count, double *restrict to, ptrdiff_t step,
+                      const int64_t *places, double conjugate, bool across) {
     for (ptrdiff_t j = 0; j < count; j++) {
         double *number = to + (places ? places[j] : j) * step * PARTS;
         number[0] = row[entry_offset(j, lane, across)];
@@ -294,14 +309,17 @@ INLINE bool store_lane(const group *p, int lane, const double *values, double *w
     for (ptrdiff_t place = 0; place < k; place++)
         b->s[x->index * k + place] = fabs(signed_values[order[place]]);
     for (ptrdiff_t place = 0; place < rights; place++)
-        b->signs[x->index * rights + place] = (int64_t)(place < k ? copysign(1, signed_values[order[place]]) : x->signs[place]);
+        b->signs[x->index * rights + place] =
+            (int64_t)(place < k ? copysign(1, signed_values[order[place]]) : x->signs[place]);
     for (ptrdiff_t place = 0; place < lefts && b->u; place++)
-        store_row(uh_row(&p->z, order[place]), lane, m, b->u + (x->index * m * lefts + place) * PARTS, lefts, x->rows, -1, across);
+        store_row(uh_row(&p->z, order[place]), lane, m, b->u + (x->index * m * lefts + place) * PARTS, lefts,
+                  x->rows, -1, across);
     for (ptrdiff_t i = 0; i < rank && b->vinv; i++)
         if (x->vinv)
             store_row(row_of(&p->z, i), lane, rank, x->vinv + i * rank * PARTS, 1, NULL, 1, across);
         else
-            store_row(row_of(&p->z, order[i]), lane, n, b->vinv + (x->index * k + i) * n * PARTS, 1, sort_of(p, lane), 1, across);
+            store_row(row_of(&p->z, order[i]), lane, n, b->vinv + (x->index * k + i) * n * PARTS, 1,
+                      sort_of(p, lane), 1, across);
     b->tally[2 * x->index] = (int32_t)p->sweeps[lane];
     b->tally[2 * x->index + 1] = (int32_t)p->rotations[lane];
     return true;
@@ -362,8 +380,8 @@ INLINE void solve_planned(group *p, double *scratch, bool across) {
         p->members[lane]->solved = sound[lane] && store_lane(p, lane, values, area, across);
 }
 
-/* Lanes cannot part ways, so the member with the fewest columns is planned for all. Returns false if its route is
- * a reduction. */
+/* Lanes cannot part ways, so the member with the fewest columns is planned for all. Returns false if its
+ * route is a reduction. */
 static bool plan_group(group *p, int64_t *sorted, double *scratch) {
     const member *x = p->members[0];
     for (int lane = 0; lane < p->count; lane++) {
@@ -384,7 +402,8 @@ static bool plan_group(group *p, int64_t *sorted, double *scratch) {
 }
 
 /* A value that overflows is stored as infinity. */
-void KERNEL(solve_group)(const hsvd_batch *b, hsvd_stage stage, member *const *members, int count, bool across, double *scratch) {
+void KERNEL(solve_group)(const hsvd_batch *b, hsvd_stage stage, member *const *members, int count,
+                         bool across, double *scratch) {
     group p = {.b = b, .stage = stage, .members = members, .count = count};
     int64_t *sorted = (int64_t *)carve(&scratch, whole_vectors(b->n * count));
     if (!plan_group(&p, sorted, scratch))

@@ -24,7 +24,9 @@ typedef struct {
     hsvd_jlq q;
 } reduction;
 
-INLINE const double *slice_of(const hsvd_batch *b, ptrdiff_t index) { return b->g + index * b->m * b->n * PARTS; }
+INLINE const double *slice_of(const hsvd_batch *b, ptrdiff_t index) {
+    return b->g + index * b->m * b->n * PARTS;
+}
 INLINE const double *signs_of(const hsvd_batch *b, ptrdiff_t index) { return b->j + index * b->j_stride; }
 
 /* The columns of U, and the rows of Vinv. */
@@ -33,7 +35,8 @@ INLINE ptrdiff_t right_count(const hsvd_batch *b) { return b->request.complete ?
 
 /* group.c */
 ptrdiff_t KERNEL(group_scratch)(const hsvd_batch *, bool across);
-void KERNEL(solve_group)(const hsvd_batch *, hsvd_stage, member *const *, int count, bool across, double *scratch);
+void KERNEL(solve_group)(const hsvd_batch *, hsvd_stage, member *const *, int count, bool across,
+                         double *scratch);
 
 /* reduce.c */
 hsvd_jlq_room KERNEL(reduction_room)(const hsvd_batch *);

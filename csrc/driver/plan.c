@@ -56,7 +56,8 @@ hsvd_plan KERNEL(plan)(const hsvd_profile *p, const hsvd_request *r) {
         plan.route = HSVD_JLQ;
     if (r->stage == HSVD_FACTOR && (p->m > p->n || !mild))
         plan.route = HSVD_QR_FIRST;
-    plan.sort = r->stage == HSVD_GIVEN && plan.route == HSVD_QR_FIRST && !hsvd_balanced(p->least_column, p->greatest_column);
+    plan.sort = r->stage == HSVD_GIVEN && plan.route == HSVD_QR_FIRST &&
+                !hsvd_balanced(p->least_column, p->greatest_column);
 
     /* A warm start mixes all rows. Graded ones lose their digits by that, unless the columns carry the
      * grading. */

@@ -57,7 +57,8 @@ typedef struct {
     int exponent;
     double least_row, greatest_row;
     double least_column, greatest_column;
-    bool graded_rows; /* fewer than min(m, n) rows are balanced with the longest, when the columns have norm 1 */
+    bool graded_rows; /* fewer than min(m, n) rows are balanced with the longest, when the columns have norm 1
+                       */
     ptrdiff_t leading_columns;  /* those within 5 decades of the longest */
     ptrdiff_t resolved_columns; /* those that are long enough for Jacobi's squares */
 } hsvd_profile;
@@ -86,9 +87,9 @@ typedef enum { HSVD_ACROSS_LANES, HSVD_ALONG_ROWS, HSVD_PRODUCTS } hsvd_form;
 typedef struct {
     hsvd_route route;
     hsvd_form form;
-    bool sort;             /* the QR takes the longest columns first */
-    bool warm;             /* the sweeps start from the eigenvectors of the formed G J G* */
-    double least_guess;    /* if an eigenvalue of that is below this times the greatest, the route is given up */
+    bool sort;          /* the QR takes the longest columns first */
+    bool warm;          /* the sweeps start from the eigenvectors of the formed G J G* */
+    double least_guess; /* if an eigenvalue of that is below this times the greatest, the route is given up */
     ptrdiff_t most_passes; /* of the form on products */
     ptrdiff_t block_width; /* of the blocks in which a matrix is compressed, if it has more than two */
 } hsvd_plan;

@@ -23,14 +23,16 @@ static void survey_columns(hsvd_profile *p, const double *columns) {
     }
 }
 
-static bool rows_are_graded(const hsvd_profile *p, const double *g, ptrdiff_t step, scaling by, double *columns) {
+static bool rows_are_graded(const hsvd_profile *p, const double *g, ptrdiff_t step, scaling by,
+                            double *columns) {
     double *weights = columns + whole_vectors(p->n), *rows = weights + whole_vectors(p->n), greatest = 0;
     for (ptrdiff_t j = 0; j < p->n; j += LANES)
         store(weights + j, 1 / vmax(load(columns + j), splat(SHORTEST_SQUARE)));
     for (ptrdiff_t i = 0; i < p->m; i++) {
         vec sum = splat(0);
         for (ptrdiff_t j = 0; j < p->n; j += LANES)
-            sum = madd(abs2(scaled(numpy_load(g + (i * step + j) * PARTS, p->n - j), by)), load(weights + j), sum);
+            sum = madd(abs2(scaled(numpy_load(g + (i * step + j) * PARTS, p->n - j), by)), load(weights + j),
+                       sum);
         rows[i] = sum_lanes(sum);
         greatest = greater(rows[i], greatest);
     }

@@ -45,7 +45,8 @@ bool KERNEL(trusts)(const hsvd_matrix *a, hsvd_stage stage, const double *column
     const ptrdiff_t n = a->n;
     for (ptrdiff_t i = 0; i < smaller(a->m, n); i++) {
         /* A factor's values need not share one range, and nothing but their own rows is asked about. */
-        const double *v = vinv + i * n * PARTS, value = stage == HSVD_GIVEN ? ldexp(s[i], a->exponent) : s[i] > 0;
+        const double *v = vinv + i * n * PARTS,
+                     value = stage == HSVD_GIVEN ? ldexp(s[i], a->exponent) : s[i] > 0;
         vec squares = splat(0);
         for (ptrdiff_t j = 0; j < n; j += LANES)
             squares = add_abs2(squares, numpy_load(v + j * PARTS, n - j));
@@ -87,7 +88,8 @@ static void sort_greatest(double *x, ptrdiff_t count, ptrdiff_t k) {
 
 /* The verdict on the J-LQ's m×rank factor of an m×n matrix times 2^shift. It uses up the `scales` that
  * choose_reduction has left. */
-bool KERNEL(trusts_pivots)(double *scales, ptrdiff_t m, ptrdiff_t n, const double *l, ptrdiff_t rank, int shift) {
+bool KERNEL(trusts_pivots)(double *scales, ptrdiff_t m, ptrdiff_t n, const double *l, ptrdiff_t rank,
+                           int shift) {
     double *rows = scales, *columns = scales + m, *pivots = columns + whole_vectors(n);
     if (lesser(spread(rows, m), spread(columns, n)) < HSVD_MILD_BITS)
         return true;

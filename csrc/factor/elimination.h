@@ -19,7 +19,7 @@ typedef struct {
     hsvd_team team;
 
     bool pivots_in_x; /* D is multiplied into X, and otherwise into Y */
-    double *x, *y; /* zeroed, in NumPy's layout, with room for min(m, n) pivots */
+    double *x, *y;    /* zeroed, in NumPy's layout, with room for min(m, n) pivots */
 
     ptrdiff_t rank;
     int exponent;     /* 2^exponent G = X D Y */

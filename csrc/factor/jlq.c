@@ -16,10 +16,12 @@ INLINE ptrdiff_t pivot_row_length(ptrdiff_t n) { return ((n + 7) / 8 | 1) * 8; }
 hsvd_jlq_room KERNEL(jlq_room)(ptrdiff_t m, ptrdiff_t n) {
     const ptrdiff_t most = smaller(m, n), ld = pivot_row_length(n);
     return (hsvd_jlq_room){(most + 1) * PARTS * ld + most * STEP_DOUBLES + n / 2 + 1,
-                           whole_vectors(m) * ((n + 2 * HSVD_PANEL + 2) * PARTS + 6) + (3 + PARTS) * ld + most * m * PARTS};
+                           whole_vectors(m) * ((n + 2 * HSVD_PANEL + 2) * PARTS + 6) + (3 + PARTS) * ld +
+                               most * m * PARTS + smaller(m, HSVD_PANEL) * ld * PARTS};
 }
 
-/* The exponent that takes the norms of an m×n matrix up to their limit, and small entries clear of underflow. */
+/* The exponent that takes the norms of an m×n matrix up to their limit, and small entries clear of underflow.
+ */
 int KERNEL(jlq_exponent)(const double *g, ptrdiff_t m, ptrdiff_t n) {
     const double largest = greater(KERNEL(largest_double)(g, m * n * PARTS), 0x1p-1074);
     const double of_length = ceil(exponent(splat((double)(2 * larger(m, n) - 1)))[0] / 2);
@@ -46,6 +48,7 @@ void KERNEL(jlq_start)(hsvd_jlq *q, const double *j, double *kept, double *worki
     q->sizes[0] = carve(&working, ld);
     q->sizes[1] = carve(&working, ld);
     q->unit_row = carve(&working, PARTS * ld);
+    q->gathered = carve(&working, smaller(q->m, HSVD_PANEL) * ld * PARTS);
     q->lower = working;
 
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -85,7 +88,16 @@ static void on_live_strips(hsvd_jlq *q, void (*kernel)(const hsvd_jlq *, ptrdiff
     hsvd_share(q->team, pass_part, &(pass){q, kernel}, work_of_pass(q));
 }
 
+/* For each live column in turn, its entries in so many rows that lie as the pivot rows do. */
+static void gather(const hsvd_jlq *q, const double *rows, ptrdiff_t count) {
+    double *to = q->gathered + q->low * count * PARTS;
+    for (ptrdiff_t i = q->low; i < q->high; i++)
+        for (ptrdiff_t k = 0; k < count * PARTS; k++)
+            *to++ = rows[k * q->ld + q->live[i]];
+}
+
 static void refresh(hsvd_jlq *q) {
+    gather(q, pivot_row(q, q->flushed), q->pending);
     on_live_strips(q, KERNEL(jlq_refresh));
     q->flushed = q->rank;
     q->pending = 0;
@@ -99,6 +111,7 @@ static bool examine(hsvd_jlq *q, ptrdiff_t place) {
         if (!KERNEL(jlq_examine)(q, place))
             return false;
     }
+    gather(q, q->unit_row, 1);
     on_live_strips(q, KERNEL(jlq_products));
     KERNEL(jlq_find_rival)(q);
     return true;
@@ -165,8 +178,8 @@ double KERNEL(jlq_step)(hsvd_jlq *q) {
     return 2 * work_of_pass(q) + 4000;
 }
 
-/* In the end: the m×rank L in NumPy's layout, and the row of the input for each of its rows. It is block lower
- * trapezoidal. */
+/* In the end: the m×rank L in NumPy's layout, and the row of the input for each of its rows. It is block
+ * lower trapezoidal. */
 void KERNEL(jlq_lower)(const hsvd_jlq *q, double *l, int64_t *rows) {
     enum { COLUMNS_TOGETHER = 16 };
     for (ptrdiff_t i = 0; i < q->m; i++)

@@ -23,10 +23,10 @@
 #define HSVD_UNDO_STRIPS 4
 
 typedef struct {
-    ptrdiff_t low, high;                     /* the columns that outlive the step are live[low .. high) */
-    double sign;                             /* of the dominant part */
-    double sech;                             /* of the hyperbolic rotation */
-    double inverse;                          /* the pivot row times this has a dominant part of length 1 */
+    ptrdiff_t low, high;      /* the columns that outlive the step are live[low .. high) */
+    double sign;              /* of the dominant part */
+    double sech;              /* of the hyperbolic rotation */
+    double inverse;           /* the pivot row times this has a dominant part of length 1 */
     double stretch, phase[2]; /* of a boost of this column of L and the next, or 0: see jlq_pairs.c */
     double overlap[2 * HSVD_UNDO_GROUP * 2]; /* with the later pivot rows of its group, by sign */
 } hsvd_jlq_step;
@@ -62,6 +62,7 @@ typedef struct {
     double *multipliers; /* by strip, sign and pending step */
     double *pivot_rows;  /* one a step, and one more for the candidate: `ld` real parts, then imaginary */
     double *unit_row;    /* the candidate, scaled to about length 1 */
+    double *gathered;    /* for a pass: the candidate, or the pending pivot rows, in the order of `live` */
     double *products;    /* of each row with the candidate, by strip and sign */
 
     double *unit;       /* by place: the true size that stands for 1 in the next two */
@@ -91,7 +92,8 @@ typedef struct {
 } hsvd_jlq;
 
 /* T can be completed to a square, whose further rows have the + signs first. This is a product with that.
- * Row i of `out` is row source[i] of Z times T's leading rows, or if Z has no such row, row source[i] of T. */
+ * Row i of `out` is row source[i] of Z times T's leading rows, or if Z has no such row, row source[i] of T.
+ */
 typedef struct {
     const double *z;
     ptrdiff_t z_rows, z_columns, z_step; /* the step between rows, in numbers */

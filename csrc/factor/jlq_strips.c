@@ -5,20 +5,31 @@
 /* Sums run over this many columns at a time, which keeps their rounding errors from growing with n. */
 #define SUM_BLOCK 256
 
-INLINE void apply_pending(const hsvd_jlq *q, ptrdiff_t first, int side, ptrdiff_t pending) {
-    double *strip = strip_of(q, first);
-    const double *x = pivot_row(q, q->flushed);
-    const int32_t *live = q->live;
-    const ptrdiff_t ld = q->ld, last = last_live(q, side);
-    num f[HSVD_PANEL];
+/* Columns that share each load of a multiplier. */
+#define COLUMNS_TOGETHER (COMPLEX ? 4 : 8)
+
+INLINE void update_columns(double *y, const double *x, const double *multipliers, ptrdiff_t pending,
+                           int count) {
+    num sum[COLUMNS_TOGETHER];
+    unrolled_for (int t = 0; t < count; t++)
+        sum[t] = packed_load(y, t);
     for (ptrdiff_t k = 0; k < pending; k++)
-        f[k] = nneg(packed_load(multipliers_of(q, first, side), k));
-    for (ptrdiff_t i = first_live(q, side); i < last; i++) {
-        num y = packed_load(strip, i);
-        unrolled_for (ptrdiff_t k = 0; k < pending; k++)
-            y = nmadd(f[k], nsplat(x + k * PARTS * ld + live[i], ld), y);
-        packed_store(strip, i, y);
-    }
+        unrolled_for (int t = 0; t < count; t++)
+            sum[t] =
+                nmadd(nneg(packed_load(multipliers, k)), nsplat(x + (t * pending + k) * PARTS, 1), sum[t]);
+    unrolled_for (int t = 0; t < count; t++)
+        packed_store(y, t, sum[t]);
+}
+
+INLINE void apply_pending(const hsvd_jlq *q, ptrdiff_t first, int side, ptrdiff_t pending) {
+    const double *multipliers = multipliers_of(q, first, side), *x = q->gathered;
+    double *strip = strip_of(q, first);
+    ptrdiff_t i = first_live(q, side), last = last_live(q, side);
+    for (; i + COLUMNS_TOGETHER <= last; i += COLUMNS_TOGETHER)
+        update_columns(strip + i * PARTS * LANES, x + i * pending * PARTS, multipliers, pending,
+                       COLUMNS_TOGETHER);
+    for (; i < last; i++)
+        update_columns(strip + i * PARTS * LANES, x + i * pending * PARTS, multipliers, pending, 1);
 }
 
 /* Renews the rows' sums of squares, and returns their largest components. */
@@ -26,13 +37,14 @@ static vec measure_rows(const hsvd_jlq *q, ptrdiff_t first) {
     const double *strip = strip_of(q, first);
     vec squares[2], largest = splat(0);
     for (int side = PLUS; side <= MINUS; side++) {
-        vec sum = splat(0);
-        for (ptrdiff_t i = first_live(q, side); i < last_live(q, side); i++) {
-            num y = packed_load(strip, i);
-            largest = vmax(largest, largest_part(y));
-            sum = add_abs2(sum, nscale(splat(1 / ROW_SIZE), y));
-        }
-        squares[side] = only(occupied(q, first), sum);
+        vec sum[2] = {0};
+        for (ptrdiff_t i = first_live(q, side), last = last_live(q, side); i < last; i += 2)
+            unrolled_for (int k = 0; k < 2; k++) {
+                const num y = i + k < last ? packed_load(strip, i + k) : zero();
+                largest = vmax(largest, largest_part(y));
+                sum[k] = add_abs2(sum[k], nscale(splat(1 / ROW_SIZE), y));
+            }
+        squares[side] = only(occupied(q, first), sum[0] + sum[1]);
     }
     store(q->squares + first, squares[PLUS] + squares[MINUS]);
     store(q->j_squares + first, squares[PLUS] - squares[MINUS]);
@@ -123,9 +135,7 @@ void KERNEL(jlq_load)(hsvd_jlq *q, ptrdiff_t first) {
 
 /* The products y x* of the strip's rows with the candidate, within each sign. */
 void KERNEL(jlq_products)(const hsvd_jlq *q, ptrdiff_t first) {
-    const double *strip = strip_of(q, first), *x = q->unit_row;
-    const int32_t *live = q->live;
-    const ptrdiff_t ld = q->ld;
+    const double *strip = strip_of(q, first), *x = q->gathered;
     for (int side = PLUS; side <= MINUS; side++) {
         num total = zero();
         for (ptrdiff_t i = first_live(q, side); i < last_live(q, side);) {
@@ -133,9 +143,9 @@ void KERNEL(jlq_products)(const hsvd_jlq *q, ptrdiff_t first) {
             num sum[4] = {0};
             for (; i + 4 <= last; i += 4)
                 unrolled_for (int k = 0; k < 4; k++)
-                    sum[k] = nmadd(packed_load(strip, i + k), nconj(nsplat(x + live[i + k], ld)), sum[k]);
+                    sum[k] = nmadd(packed_load(strip, i + k), nconj(nsplat(x + (i + k) * PARTS, 1)), sum[k]);
             for (; i < last; i++)
-                sum[0] = nmadd(packed_load(strip, i), nconj(nsplat(x + live[i], ld)), sum[0]);
+                sum[0] = nmadd(packed_load(strip, i), nconj(nsplat(x + i * PARTS, 1)), sum[0]);
             total = nadd(total, nadd(nadd(sum[0], sum[1]), nadd(sum[2], sum[3])));
         }
         for (ptrdiff_t k = 0; k < q->pending; k++)

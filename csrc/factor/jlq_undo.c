@@ -7,6 +7,11 @@
 #include "factor/jlq_layout.h"
 
 #define GROUP HSVD_UNDO_GROUP
+#define STRIPS HSVD_UNDO_STRIPS
+
+/* Steps whose sums fit the registers, and columns of them that fit the nearest cache beside a strip. */
+#define TOGETHER (COMPLEX && LANES < 8 ? GROUP / 2 : GROUP)
+#define COLUMNS_TOGETHER (COMPLEX ? 96 : 192)
 
 typedef struct {
     ptrdiff_t first, last;
@@ -58,7 +63,9 @@ void KERNEL(jlq_finish)(const hsvd_jlq *q) {
 }
 
 /* Where the coefficient of row k of the completed T starts out. */
-INLINE ptrdiff_t place_of(const hsvd_jlq *q, ptrdiff_t k) { return k < q->rank ? pivot_of(q, k) : q->low + k - q->rank; }
+INLINE ptrdiff_t place_of(const hsvd_jlq *q, ptrdiff_t k) {
+    return k < q->rank ? pivot_of(q, k) : q->low + k - q->rank;
+}
 
 static void pack_strip(const hsvd_jlq *q, const hsvd_jlq_product *p, ptrdiff_t first, double *strip) {
     const double *z[LANES];
@@ -74,7 +81,8 @@ static void pack_strip(const hsvd_jlq *q, const hsvd_jlq_product *p, ptrdiff_t f
         if (k < p->z_columns)
             unrolled_for (int lane = 0; lane < LANES; lane++)
                 nload_lane(&entry, lane, z[lane] + k * PARTS, 1);
-        packed_store(strip, place_of(q, k), nchoose(in_z, entry, real(only(equal(source, splat((double)k)), splat(1)))));
+        packed_store(strip, place_of(q, k),
+                     nchoose(in_z, entry, real(only(equal(source, splat((double)k)), splat(1)))));
     }
 }
 
@@ -82,7 +90,8 @@ static void unpack_strip(const hsvd_jlq *q, const hsvd_jlq_product *p, ptrdiff_t
     for (int lane = 0; lane < smaller(LANES, p->rows - first); lane++)
         for (ptrdiff_t j = 0; j < q->n; j++)
             for (int part = 0; part < PARTS; part++)
-                p->out[((first + lane) * q->n + q->live[j]) * PARTS + part] = strip[(j * PARTS + part) * LANES + lane];
+                p->out[((first + lane) * q->n + q->live[j]) * PARTS + part] =
+                    strip[(j * PARTS + part) * LANES + lane];
 }
 
 static void undo_boosts(const hsvd_jlq *q, double *strip) {
@@ -92,73 +101,124 @@ static void undo_boosts(const hsvd_jlq *q, double *strip) {
             continue;
         const num phase = nsplat(q->steps[k].phase, 1), x = packed_load(strip, pivot_of(q, k));
         const num y = nmul(phase, packed_load(strip, pivot_of(q, k + 1)));
-        const num sum = nscale(splat(stretch / 2), nadd(x, y)), difference = nscale(splat(0.5 / stretch), nsub(x, y));
+        const num sum = nscale(splat(stretch / 2), nadd(x, y)),
+                  difference = nscale(splat(0.5 / stretch), nsub(x, y));
         packed_store(strip, pivot_of(q, k), nadd(sum, difference));
         packed_store(strip, pivot_of(q, k + 1), nmul(nconj(phase), nsub(sum, difference)));
     }
 }
 
-/* Undoes the steps top, top - 1, ..., top - count + 1. */
-INLINE void undo_group(const hsvd_jlq *q, ptrdiff_t top, int count, double *strip) {
-    const ptrdiff_t ld = q->ld;
-    const double *x[GROUP];
-    num dots[2][GROUP], f[2][GROUP] = {0};
-    unrolled_for (int t = 0; t < GROUP; t++)
-        x[t] = pivot_row(q, larger(top - t, 0));
+/* The steps top, top - 1, ..., top - count + 1, and what each strip has for each of them, by side. */
+typedef struct {
+    ptrdiff_t top;
+    int count, strips;
+    num dots[STRIPS][2][GROUP], factors[STRIPS][2][GROUP];
+} group;
 
-    for (int side = PLUS; side <= MINUS; side++) {
-        const range columns = outliving(q, top, side);
-        num sum[GROUP] = {0};
-        for (ptrdiff_t j = columns.first; j < columns.last; j++)
-            unrolled_for (int t = 0; t < GROUP; t++)
-                sum[t] = nmadd(packed_load(strip, j), nconj(nsplat(x[t] + j, ld)), sum[t]);
-        unrolled_for (int t = 0; t < GROUP; t++)
-            dots[side][t] = sum[t];
+INLINE const double *row_in(const hsvd_jlq *q, const group *g, int t) {
+    return pivot_row(q, larger(g->top - t, 0));
+}
+
+INLINE void add_dots(const hsvd_jlq *q, const group *g, int first, range columns, const double *strip,
+                     num *dots) {
+    const double *x[TOGETHER];
+    num sum[TOGETHER] = {0};
+    unrolled_for (int t = 0; t < TOGETHER; t++)
+        x[t] = row_in(q, g, first + t);
+    for (ptrdiff_t j = columns.first, ld = q->ld; j < columns.last; j++)
+        unrolled_for (int t = 0; t < TOGETHER; t++)
+            sum[t] = nmadd(packed_load(strip, j), nconj(nsplat(x[t] + j, ld)), sum[t]);
+    unrolled_for (int t = 0; t < TOGETHER; t++)
+        dots[first + t] = nadd(dots[first + t], sum[t]);
+}
+
+INLINE void add_multiples(const hsvd_jlq *q, const group *g, int first, range columns, double *strip,
+                          const num *factors) {
+    const double *x[TOGETHER];
+    num by[TOGETHER];
+    unrolled_for (int t = 0; t < TOGETHER; t++) {
+        x[t] = row_in(q, g, first + t);
+        by[t] = factors[first + t];
     }
+    for (ptrdiff_t j = columns.first, ld = q->ld; j < columns.last; j++) {
+        num y[2] = {packed_load(strip, j), nmul(by[0], nsplat(x[0] + j, ld))};
+        unrolled_for (int t = 1; t < TOGETHER; t++)
+            y[!(t % 2)] = nmadd(by[t], nsplat(x[t] + j, ld), y[!(t % 2)]);
+        packed_store(strip, j, nadd(y[0], y[1]));
+    }
+}
 
-    for (int t = 0; t < count; t++) {
-        const ptrdiff_t k = top - t, p = pivot_of(q, k);
-        const int dominant = dominant_of(q, k);
-        num dot[2] = {dots[PLUS][t], dots[MINUS][t]};
+/* One of the two passes over the columns that outlive the group. */
+INLINE void pass_over(const hsvd_jlq *q, group *g, double *strips, bool of_dots) {
+    for (int side = PLUS; side <= MINUS; side++) {
+        const range all = outliving(q, g->top, side);
+        for (ptrdiff_t j = all.first; j < all.last; j += COLUMNS_TOGETHER)
+            for (int s = 0; s < g->strips; s++)
+                for (int t = 0; t < g->count; t += TOGETHER) {
+                    const range columns = {j, smaller(j + COLUMNS_TOGETHER, all.last)};
+                    double *strip = strips + s * q->n * PARTS * LANES;
+                    if (of_dots)
+                        add_dots(q, g, t, columns, strip, g->dots[s][side]);
+                    else
+                        add_multiples(q, g, t, columns, strip, g->factors[s][side]);
+                }
+    }
+}
+
+/* Finds the factors of step top - t, and undoes it in the group's own pivot columns. */
+INLINE void undo_step(const hsvd_jlq *q, group *g, int t, double *strips) {
+    const ptrdiff_t k = g->top - t, p = pivot_of(q, k), ld = q->ld;
+    const int dominant = dominant_of(q, k);
+    const double *x = row_in(q, g, t), sech = q->steps[k].sech;
+    const num head = nsplat(x + p, ld);
+    const polar pivot = polar_form(head);
+    for (int s = 0; s < g->strips; s++) {
+        double *strip = strips + s * q->n * PARTS * LANES;
+        num(*f)[GROUP] = g->factors[s], plus = g->dots[s][PLUS][t], minus = g->dots[s][MINUS][t];
         for (int u = 0; u < t; u++) { /* what the group's other steps have added, and their pivot columns */
-            const ptrdiff_t j = pivot_of(q, top - u);
-            const int side = dominant_of(q, top - u);
-            dot[PLUS] = nmadd(f[PLUS][u], nsplat(overlap_of(q, k, PLUS, u), 1), dot[PLUS]);
-            dot[MINUS] = nmadd(f[MINUS][u], nsplat(overlap_of(q, k, MINUS, u), 1), dot[MINUS]);
-            dot[side] = nmadd(packed_load(strip, j), nconj(nsplat(x[t] + j, ld)), dot[side]);
+            const ptrdiff_t j = pivot_of(q, g->top - u);
+            const num term = nmul(packed_load(strip, j), nconj(nsplat(x + j, ld)));
+            const mask positive = less(splat(0), splat(q->steps[g->top - u].sign));
+            plus = nadd(plus, nmadd(f[PLUS][u], nsplat(overlap_of(q, k, PLUS, u), 1),
+                                    nchoose(positive, term, zero())));
+            minus = nadd(minus, nmadd(f[MINUS][u], nsplat(overlap_of(q, k, MINUS, u), 1),
+                                      nchoose(positive, zero(), term)));
         }
 
         /* The hyperbolic rotation in its mixed form, and then the reflector. */
-        const num head = nsplat(x[t] + p, ld);
-        const polar pivot = polar_form(head);
-        const num along = ndiv(nadd(packed_load(strip, p), dot[!dominant]), splat(q->steps[k].sech));
-        f[!dominant][t] = nsub(along, ndiv(dot[!dominant], splat(1 + q->steps[k].sech)));
+        const num dot[2] = {plus, minus},
+                  along = ndiv(nadd(packed_load(strip, p), dot[!dominant]), splat(sech));
+        f[!dominant][t] = nsub(along, ndiv(dot[!dominant], splat(1 + sech)));
         f[dominant][t] = nsub(along, ndiv(dot[dominant], 1 + pivot.modulus));
         packed_store(strip, p, combine(head, along, nneg(pivot.phase), dot[dominant]));
         for (int u = 0; u < t; u++) {
-            const ptrdiff_t j = pivot_of(q, top - u);
+            const ptrdiff_t j = pivot_of(q, g->top - u);
             packed_store(strip, j,
-                         nmadd(f[dominant_of(q, top - u)][t], nsplat(x[t] + j, ld), packed_load(strip, j)));
-        }
-    }
-
-    /* Backwards, through what is still in the cache. */
-    for (int side = MINUS; side >= PLUS; side--) {
-        const range columns = outliving(q, top, side);
-        num by[GROUP];
-        unrolled_for (int t = 0; t < GROUP; t++)
-            by[t] = f[side][t];
-        for (ptrdiff_t j = columns.last - 1; j >= columns.first; j--) {
-            num y = packed_load(strip, j);
-            unrolled_for (int t = 0; t < GROUP; t++)
-                y = nmadd(by[t], nsplat(x[t] + j, ld), y);
-            packed_store(strip, j, y);
+                         nmadd(f[dominant_of(q, g->top - u)][t], nsplat(x + j, ld), packed_load(strip, j)));
         }
     }
 }
 
-/* After jlq_finish: the rows of a product from `first` on, as many as HSVD_UNDO_STRIPS hold. `strips` is scratch
- * for them. */
+static void undo_group(const hsvd_jlq *q, ptrdiff_t top, double *strips, int count) {
+    group g;
+    g.top = top;
+    g.count = (int)smaller(GROUP, top + 1);
+    g.strips = count;
+    for (int s = 0; s < count; s++)
+        for (int side = PLUS; side <= MINUS; side++)
+            unrolled_for (int t = 0; t < GROUP; t++) {
+                g.dots[s][side][t].re = g.factors[s][side][t].re = splat(0);
+                if (COMPLEX)
+                    g.dots[s][side][t].im = g.factors[s][side][t].im = splat(0);
+            }
+    pass_over(q, &g, strips, true);
+    for (int t = 0; t < g.count; t++)
+        undo_step(q, &g, t, strips);
+    pass_over(q, &g, strips, false);
+}
+
+/* After jlq_finish: the rows of a product from `first` on, as many as HSVD_UNDO_STRIPS hold. `strips` is
+ * scratch for them. */
 void KERNEL(jlq_undo)(const hsvd_jlq *q, const hsvd_jlq_product *p, ptrdiff_t first, double *strips) {
     const ptrdiff_t rows = smaller(HSVD_UNDO_STRIPS * LANES, p->rows - first), step = q->n * PARTS;
     for (ptrdiff_t i = 0; i < rows; i += LANES) {
@@ -166,8 +226,7 @@ void KERNEL(jlq_undo)(const hsvd_jlq *q, const hsvd_jlq_product *p, ptrdiff_t fi
         undo_boosts(q, strips + i * step);
     }
     for (ptrdiff_t top = q->rank - 1; top >= 0; top -= GROUP)
-        for (ptrdiff_t i = 0; i < rows; i += LANES)
-            undo_group(q, top, (int)smaller(GROUP, top + 1), strips + i * step);
+        undo_group(q, top, strips, (int)(whole_vectors(rows) / LANES));
     for (ptrdiff_t i = 0; i < rows; i += LANES)
         unpack_strip(q, p, first + i, strips + i * step);
 }

@@ -38,10 +38,11 @@ void KERNEL(find_couplings)(const double *a, ptrdiff_t n, const double *diagonal
 }
 
 /* Overwrites A with the skew-Hermitian E for which exp(E) W has its weak couplings removed to first order:
- * e_ij = a_ij / (a_ii - a_jj). Couplings at the level of rounding are left, which makes E banded for graded rows.
- * Returns the largest sum of |e_ij| in a row, a bound on E's norm. `remainder` becomes a bound on the terms of
- * second order, relative to the rows' lengths. */
-double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal, const double *norm, const double *inverse_norm, double *remainder) {
+ * e_ij = a_ij / (a_ii - a_jj). Couplings at the level of rounding are left, which makes E banded for graded
+ * rows. Returns the largest sum of |e_ij| in a row, a bound on E's norm. `remainder` becomes a bound on the
+ * terms of second order, relative to the rows' lengths. */
+double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal, const double *norm,
+                               const double *inverse_norm, double *remainder) {
     double bound = *remainder = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
         double *row = a + i * n * PARTS;
@@ -49,10 +50,12 @@ double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal, c
         for (ptrdiff_t first = 0; first < n; first += LANES) {
             num entry = numpy_load(row + first * PARTS, n - first);
             const vec size = largest_part(entry), gap = diagonal[i] - load(diagonal + first);
-            const mask weak = less(norm[i] * load(norm + first) * ROUNDING_COSINE, size) & less(size, 2 * WEAK_ANGLE * vabs(gap));
+            const mask weak = less(norm[i] * load(norm + first) * ROUNDING_COSINE, size) &
+                              less(size, 2 * WEAK_ANGLE * vabs(gap));
             entry = any(weak) ? nchoose(weak, ndiv(entry, gap), zero()) : zero();
             numpy_store(row + first * PARTS, n - first, entry);
-            const vec relative = sum_of_parts(entry) * madd(load(norm + first), splat(inverse_norm[i]), norm[i] * load(inverse_norm + first));
+            const vec relative = sum_of_parts(entry) * madd(load(norm + first), splat(inverse_norm[i]),
+                                                            norm[i] * load(inverse_norm + first));
             sum += sum_of_parts(entry);
             squares = madd(relative, relative, squares);
         }

@@ -12,7 +12,8 @@ ptrdiff_t KERNEL(guess_scratch)(ptrdiff_t rows, ptrdiff_t n, bool across) {
     if (across)
         return (rows + 3) * rows * PARTS * LANES;
     const ptrdiff_t strips = (whole_vectors(n) + rows) * whole_vectors(smaller(rows, STRIP_COLUMNS)) * PARTS;
-    return rows * block_stride(rows) + larger(KERNEL(eigh_scratch)(rows, false), tridiagonal_room(rows) + strips);
+    return rows * block_stride(rows) +
+           larger(KERNEL(eigh_scratch)(rows, false), tridiagonal_room(rows) + strips);
 }
 
 /* The columns of W J W* in the strip from `first` on, for the rows from there down. */
@@ -25,8 +26,8 @@ static block form_strip(const sweeper *z, ptrdiff_t first, double *work) {
     return out;
 }
 
-/* Turns W and U* to the eigenvectors of W J W*, the greatest in magnitude first, which leaves the sweeps little to
- * do. It mixes all rows, whose entries are up to about 2^top. It gives up if two eigenvalues have a
+/* Turns W and U* to the eigenvectors of W J W*, the greatest in magnitude first, which leaves the sweeps
+ * little to do. It mixes all rows, whose entries are up to about 2^top. It gives up if two eigenvalues have a
  * ratio below `least`. */
 bool KERNEL(guess_along)(const sweeper *z, double top, double least, double *work) {
     const ptrdiff_t n = z->rows;
@@ -39,8 +40,9 @@ bool KERNEL(guess_along)(const sweeper *z, double top, double least, double *wor
         for (ptrdiff_t i = first; i < n; i++)
             for (ptrdiff_t t = 0; t < strip.span && first + t * LANES <= i; t++) {
                 const mask within = at_most(lane_index(), splat((double)(i - first - t * LANES)));
-                packed_store(tridiagonal_row(a, n, i), first / LANES + t,
-                             nchoose(within, nscale(scale, packed_load(block_row(strip, i - first), t)), zero()));
+                packed_store(
+                    tridiagonal_row(a, n, i), first / LANES + t,
+                    nchoose(within, nscale(scale, packed_load(block_row(strip, i - first), t)), zero()));
             }
     }
     hsvd_eigh e = {.n = n, .least = least, .uh = uh.data, .stride = uh.stride, .scratch = a};
@@ -63,7 +65,8 @@ void KERNEL(guess_across)(const sweeper *z, mask wanted, double *work) {
     KERNEL(to_eigenbases)(work, z->rows, (block){z->w, z->stride, z->span});
 }
 
-/* After `measure`: gives the sweeper its marks, which last as long as `work`. Returns whether there are any. */
+/* After `measure`: gives the sweeper its marks, which last as long as `work`. Returns whether there are any.
+ */
 bool KERNEL(mark_pairs)(sweeper *z, double *work) {
     const ptrdiff_t n = z->rows, bytes = 2 * n * n;
     uint8_t *marks = memset(carve(&work, whole_vectors(bytes / 8 + 1)), 0, (size_t)bytes);
@@ -75,7 +78,8 @@ bool KERNEL(mark_pairs)(sweeper *z, double *work) {
             const vec limit = MARKED * z->tolerance * load_some(z->norm + p, n - p);
             for (ptrdiff_t q = p + 1; q < n; q++) {
                 const vec size = largest_part(packed_load(block_row(strip, q - first), t));
-                const mask coupled = less(limit * z->norm[q], size) & less(lane_index(), splat((double)(q - p)));
+                const mask coupled =
+                    less(limit * z->norm[q], size) & less(lane_index(), splat((double)(q - p)));
                 if (!any(coupled))
                     continue;
                 found = true;

@@ -1,5 +1,5 @@
-/* What the formed W J W* does for the sweeps: its eigenvectors are a first guess, and its entries show the pairs
- * that need a look. */
+/* What the formed W J W* does for the sweeps: its eigenvectors are a first guess, and its entries show the
+ * pairs that need a look. */
 #ifndef HSVD_GUESS_H
 #define HSVD_GUESS_H
 

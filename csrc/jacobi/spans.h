@@ -20,8 +20,10 @@ static inline void hsvd_falling(double *sizes, ptrdiff_t count) {
         sizes[i] = sizes[i] > sizes[i + 1] ? sizes[i] : sizes[i + 1];
 }
 
-/* For falling sizes in bits: the rows within `reach` of the first, of which those within `settled` are done. */
-static inline hsvd_span hsvd_next_span(const double *sizes, ptrdiff_t count, ptrdiff_t first, double reach, double settled) {
+/* For falling sizes in bits: the rows within `reach` of the first, of which those within `settled` are done.
+ */
+static inline hsvd_span hsvd_next_span(const double *sizes, ptrdiff_t count, ptrdiff_t first, double reach,
+                                       double settled) {
     hsvd_span span = {first, first + 1, first + 1};
     while (span.last < count && sizes[span.last] >= sizes[first] - reach)
         span.last++;

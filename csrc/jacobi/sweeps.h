@@ -16,7 +16,7 @@
 typedef struct {
     ptrdiff_t rows, width, length;
     ptrdiff_t stride; /* the doubles between rows */
-    ptrdiff_t span; /* the vectors of a row that rotate: all, or those of W */
+    ptrdiff_t span;   /* the vectors of a row that rotate: all, or those of W */
     double *w;
     double *j;        /* `width` vectors */
     double *diagonal; /* cells: w_i J w_i* */

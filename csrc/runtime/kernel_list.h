@@ -6,7 +6,8 @@
 
 /* dense/scan.c */
 double KERNEL(largest_double)(const double *, ptrdiff_t count);
-void KERNEL(extents)(const double *a, ptrdiff_t m, ptrdiff_t n, const double *floors, int64_t *first, int64_t *last);
+void KERNEL(extents)(const double *a, ptrdiff_t m, ptrdiff_t n, const double *floors, int64_t *first,
+                     int64_t *last);
 
 /* dense/adjoint.c */
 void KERNEL(adjoint)(const double *a, ptrdiff_t m, ptrdiff_t n, double *out);
@@ -58,7 +59,8 @@ ptrdiff_t KERNEL(sweep_round)(double *w, double *uh, const double *j, ptrdiff_t 
 void KERNEL(find_couplings)(const double *a, ptrdiff_t n, const double *diagonal, const double *inverse_norm,
                             double tolerance, const double *rank, double *worst, double *drift,
                             double *reach);
-double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal, const double *norm, const double *inverse_norm, double *remainder);
+double KERNEL(weak_correction)(double *a, ptrdiff_t n, const double *diagonal, const double *norm,
+                               const double *inverse_norm, double *remainder);
 
 /* kogbetliantz/batch2x2.c */
 void KERNEL(batch_2x2)(const hsvd_batch2 *, ptrdiff_t first, ptrdiff_t last);
@@ -108,10 +110,12 @@ hsvd_route KERNEL(choose_reduction)(const hsvd_thresholds *, const double *g, pt
 bool KERNEL(entries_allow)(const hsvd_matrix *, hsvd_row, const double *direction);
 bool KERNEL(trusts)(const hsvd_matrix *, hsvd_stage, const double *columns, const double *s,
                     const double *vinv, double *scratch);
-bool KERNEL(trusts_pivots)(double *scales, ptrdiff_t m, ptrdiff_t n, const double *l, ptrdiff_t rank, int shift);
+bool KERNEL(trusts_pivots)(double *scales, ptrdiff_t m, ptrdiff_t n, const double *l, ptrdiff_t rank,
+                           int shift);
 
 /* driver/arrange.c */
-bool KERNEL(arrange)(const double *values, ptrdiff_t k, const double *j, ptrdiff_t n, int64_t *order, int64_t *scratch);
+bool KERNEL(arrange)(const double *values, ptrdiff_t k, const double *j, ptrdiff_t n, int64_t *order,
+                     int64_t *scratch);
 
 /* driver/batch.c */
 ptrdiff_t KERNEL(batch_scratch)(const hsvd_batch *, bool reducing);

@@ -1,8 +1,8 @@
 /* The dispatch table: the kernels of one instruction set and one field.
  *
  * Each file outside runtime/ is compiled once for each of those, with TABLE naming the table and COMPLEX
- * choosing the field. KERNEL(name) is the symbol that a function has in that build, and REAL_KERNEL(name) that in
- * the real build of the same set. */
+ * choosing the field. KERNEL(name) is the symbol that a function has in that build, and REAL_KERNEL(name)
+ * that in the real build of the same set. */
 #ifndef HSVD_KERNELS_H
 #define HSVD_KERNELS_H
 

@@ -127,7 +127,9 @@ INLINE num element(const double *row, ptrdiff_t j) { return nsplat(row + offset_
 INLINE void set_element(double *row, ptrdiff_t j, num z) { nstore_lane(row + offset_along(j), LANES, z, 0); }
 
 /* The same for one row along the lanes, or for a row in each lane, across them. */
-INLINE num entry_of(const double *row, ptrdiff_t j, bool across) { return across ? packed_load(row, j) : element(row, j); }
+INLINE num entry_of(const double *row, ptrdiff_t j, bool across) {
+    return across ? packed_load(row, j) : element(row, j);
+}
 
 INLINE void set_entry(double *row, ptrdiff_t j, num z, bool across) {
     if (across)

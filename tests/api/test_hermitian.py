@@ -5,11 +5,12 @@ from oracle import EPS, exact_eigenvalues, gaussian, hermitian, relative_error, 
 from threadpoolctl import threadpool_limits
 
 from hypersvd import eigh, eigh_factored, eigvalsh, indefinite_factor
-from hypersvd._driver.hermitian import solve_hermitian
 from hypersvd._driver.job import Job
 from hypersvd._driver.methods import JACOBI
+from hypersvd._driver.plan import Stage
+from hypersvd._driver.stack import solve_stack
 from hypersvd._runtime.progress import SILENT
-from hypersvd._types import Origin, Want
+from hypersvd._types import Origin, Problem, Want
 
 
 def hard(kind, field):
@@ -76,12 +77,15 @@ def test_a_deeply_graded_slice_keeps_its_digits(n, decades, field):
     assert relative_error(eigvalsh(H[1]), values[1]) < 5e-14
 
 
-@pytest.mark.parametrize("n", [40, 120, 200])
+@pytest.mark.parametrize("n", [40, 120, 210])
 def test_a_deeply_graded_factor_goes_through_a_qr(n, field):
-    """Without it, Jacobi takes dozens of sweeps or passes, or leaves the factor to the J-LQ."""
+    """Without it, Jacobi takes dozens of sweeps or passes."""
     scales = np.logspace(0, -60, n)
     H = hermitian((1, n, n), field=field) * np.outer(scales, scales)
-    info = solve_hermitian(H, Origin(), Job(JACOBI, Want.LEFT), SILENT).info
+    G, J = indefinite_factor(H)
+    info = solve_stack(
+        Problem(G, J.astype(float), Origin()), Stage.FACTOR, Job(JACOBI, Want.LEFT), SILENT
+    ).info
     assert info.method == "jacobi"
     assert info.cycles <= 7
 

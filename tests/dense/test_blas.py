@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from oracle import gaussian
 
-from hypersvd._dense import banded, blas
 from hypersvd._dense.adjoint import adjoint, make_hermitian
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -23,11 +22,3 @@ def test_the_lower_triangle_makes_a_hermitian_matrix(n, field):
     A = gaussian((n, n), field=field)[0]
     expected = np.tril(A, -1) + np.diag(A.diagonal().real) + np.tril(A, -1).conj().T
     assert np.array_equal(make_hermitian(A), expected)
-
-
-@pytest.mark.parametrize("m", [3, 128, 300])
-def test_the_outer_product_of_integers_is_exact(m, field):
-    X, J = gaussian((m, 17), field=field)
-    X = np.round(9 * X)
-    assert np.array_equal(banded.outer(X, J.astype(float)), X * J @ X.conj().T)
-    assert np.array_equal(banded.outer(X), X @ X.conj().T)

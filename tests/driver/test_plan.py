@@ -21,12 +21,13 @@ FORCING = {
 
 @pytest.fixture(params=FORCING, ids=lambda form: form.name.lower())
 def form(request):
-    """A method that takes this form. The factor of a reduction is never alone across the lanes."""
+    """A method that takes this form."""
     return ByJacobi(FORCING[request.param])
 
 
 @pytest.fixture
 def no_reduction(monkeypatch):
+    """The compiled loop does not say whether it has reduced a slice, so this watches large matrices alone."""
     monkeypatch.setattr(
         matrix, "_solve_by_reduction", lambda *_: pytest.fail("this input needs no reduction")
     )
@@ -34,7 +35,7 @@ def no_reduction(monkeypatch):
 
 def test_the_thresholds_reach_the_factor_of_a_reduction():
     """A pass on products is one multi-step, and a sweep is one for each row."""
-    G, J = graded((8, 8), 0, 0)
+    G, J = graded((8, 8), 0, 30)
     G[3] = 0
     for forced, multisteps in [(Form.PRODUCTS, 1), (Form.ALONG_ROWS, 8)]:
         info = hsvd(G, J, method=ByJacobi(FORCING[forced])).info
@@ -46,12 +47,12 @@ def test_the_thresholds_reach_the_factor_of_a_reduction():
     [
         ((50, 50), 0, 0, Stage.GIVEN, Route.DIRECT),
         ((50, 50), 0, 4, Stage.GIVEN, Route.DIRECT),
-((50, 500), 0, 10, Stage.GIVEN, Route.DIRECT),
+        ((50, 500), 0, 10, Stage.GIVEN, Route.DIRECT),
         ((60, 50), 0, 0, Stage.GIVEN, Route.QR_FIRST),
         ((500, 50), 0, 30, Stage.GIVEN, Route.QR_FIRST),
         ((50, 50), 0, 30, Stage.GIVEN, Route.QR_FIRST),
-((50, 60), 0, 30, Stage.GIVEN, Route.JLQ),
-((60, 50), 30, 0, Stage.GIVEN, Route.JLQ),
+        ((50, 60), 0, 30, Stage.GIVEN, Route.JLQ),
+        ((60, 50), 30, 0, Stage.GIVEN, Route.JLQ),
         ((50, 50), 5, 0, Stage.GIVEN, Route.JLQ),
         ((200, 200), 5, 0, Stage.GIVEN, Route.JLQ),
         ((50, 50), 0, 0, Stage.REJECTED, Route.JLQ),
@@ -163,7 +164,7 @@ def test_kogbetliantz_finishes_any_factor_that_jacobi_gives_up():
 
 @pytest.mark.usefixtures("kernels", "no_reduction")
 def test_sweeps_finish_what_the_passes_leave(field):
-    G, J = graded((181, 190), 0, 12, field=field)
+    G, J = graded((210, 210), 0, 12, field=field)
     expected = hsvd(G, J)
     result = hsvd(G, J, method=ByJacobi(Thresholds(spare_passes=-100)))
     assert result.info.steps != expected.info.steps
@@ -191,9 +192,9 @@ def test_awkward_slices_leave_the_batch_and_fare_as_alone(shape, field):
     [
         ((3, 6, 6), (4, 6, 6)),
         ((5, 17, 17), (5, 18, 18)),
-        ((1, 173, 173), (1, 174, 174)),
-        ((1, 10, 5990), (1, 10, 5991)),
-        ((1, 5990, 10), (1, 5991, 10)),
+        ((1, 200, 200), (1, 201, 201)),
+        ((1, 10, 7990), (1, 10, 7991)),
+        ((1, 7990, 10), (1, 7991, 10)),
     ],
 )
 def test_the_digits_hold_on_both_sides_of_each_crossover(below, above):

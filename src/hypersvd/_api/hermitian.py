@@ -7,13 +7,14 @@ from hypersvd._api.delivery import deliver, deliver_values
 from hypersvd._api.inputs import check_problem
 from hypersvd._api.options import ErrorsOption, MethodOption, check_method, is_lenient
 from hypersvd._api.symmetry import Triangle, check_hermitian
-from hypersvd._driver.hermitian import eigenvalues_of, factor_stack, solve_hermitian
+from hypersvd._driver.ascending import ascending
+from hypersvd._driver.hermitian import factor_stack, solve_hermitian
 from hypersvd._driver.job import Job
 from hypersvd._driver.plan import Stage
 from hypersvd._driver.stack import solve_stack
 from hypersvd._result import EighResult, IndefiniteFactor
 from hypersvd._runtime.progress import ProgressOption, reporter
-from hypersvd._types import Array, Factors, Origin, Want
+from hypersvd._types import Array, Origin, Want
 
 
 def eigh(
@@ -60,7 +61,7 @@ def eigh(
     matrices, origin = check_hermitian(H, UPLO, is_lenient(errors))
     job = Job(check_method(method), Want.LEFT, origin.lenient)
     with reporter(progress) as report:
-        return _eigenpairs(solve_hermitian(matrices, origin, job, report), origin)
+        return _eigenpairs(*solve_hermitian(matrices, origin, job, report), origin)
 
 
 def eigvalsh(
@@ -82,8 +83,7 @@ def eigvalsh(
     matrices, origin = check_hermitian(H, UPLO, is_lenient(errors))
     job = Job(check_method(method), Want.VALUES, origin.lenient)
     with reporter(progress) as report:
-        values = eigenvalues_of(solve_hermitian(matrices, origin, job, report))
-        return deliver_values(np.sort(values), origin, "An eigenvalue")
+        return deliver_values(solve_hermitian(matrices, origin, job, report)[0], origin, "An eigenvalue")
 
 
 def eigh_factored(
@@ -113,7 +113,7 @@ def eigh_factored(
     problem = check_problem(G, J, is_lenient(errors))
     job = Job(check_method(method), Want.LEFT, problem.origin.lenient)
     with reporter(progress) as report:
-        return _eigenpairs(solve_stack(problem, Stage.GIVEN, job, report), problem.origin)
+        return _eigenpairs(*ascending(solve_stack(problem, Stage.GIVEN, job, report)), problem.origin)
 
 
 def indefinite_factor(H: ArrayLike, *, UPLO: Triangle = None) -> IndefiniteFactor:
@@ -146,11 +146,5 @@ def indefinite_factor(H: ArrayLike, *, UPLO: Triangle = None) -> IndefiniteFacto
     return IndefiniteFactor(deliver(G, origin), deliver(J.astype(np.int64), origin))
 
 
-def _eigenpairs(factors: Factors, origin: Origin) -> EighResult:
-    assert factors.U is not None
-    values = eigenvalues_of(factors)
-    order = np.argsort(values, kind="stable")
-    return EighResult(
-        deliver_values(np.take_along_axis(values, order, axis=1), origin, "An eigenvalue"),
-        deliver(np.take_along_axis(factors.U, order[:, None, :], axis=2), origin),
-    )
+def _eigenpairs(values: Array, U: Array | None, origin: Origin) -> EighResult:
+    return EighResult(deliver_values(values, origin, "An eigenvalue"), deliver(U, origin))

@@ -36,7 +36,7 @@ def check_hermitian(H: ArrayLike, UPLO: Triangle, lenient: bool) -> tuple[Array,
     matrices = matrices.reshape(math.prod(stack), n, n)
     if UPLO is not None:
         matrices = matrices + np.where(np.eye(n, dtype=bool), 0, matrices.conj().swapaxes(1, 2))
-    else:
+    elif np.count_nonzero(matrices != matrices.conj().swapaxes(1, 2)):
         usable = matrices if finite is None else np.where(finite[:, None, None], matrices, 0)
         with np.errstate(all="ignore"):
             _require_hermitian(usable, given.shape, 2.0 ** (-23 if single else -52))
@@ -54,7 +54,7 @@ def _one_triangle(H: Array, lower: bool) -> Array:
 def _require_hermitian(H: Array, shape: tuple[int, ...], epsilon: float) -> None:
     mirror = H.conj().swapaxes(1, 2)
     rounding = ROUNDINGS * max(H.shape[1], 8) * epsilon
-    if np.array_equal(H, mirror) or np.all(abs(H - mirror) <= abs(rounding * H)):
+    if np.all(abs(H - mirror) <= abs(rounding * H)):
         return
     sizes, mismatch = abs(H / 4), abs(H / 4 - mirror / 4)  # a quarter cannot overflow
 

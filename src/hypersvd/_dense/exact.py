@@ -15,6 +15,9 @@ BASE = 2.0**DIGIT_BITS
 # Those that are read for a rounded value: 53 bits of any row within 2^-36 of the largest.
 LEADING_DIGITS = 7
 
+# So many stay in a core's own cache through the rounds of carries.
+CACHED_DOUBLES = 16_000
+
 # A prime whose square fits an int64, and a root of -1 modulo it, which stands for the imaginary unit.
 PRIME, ROOT = 1_414_213_589, 866_766_832
 
@@ -45,11 +48,12 @@ class Exact(NamedTuple):
         digits = np.zeros((m, places + 3, n), sums.dtype)
         digits[:, 3:] = sums
         parts = digits.view(np.float64)
-        for _ in range(3):
-            carry = np.rint(parts[:, 1:] * (1 / BASE))
-            parts[:, :-1] += carry
-            carry *= BASE
-            parts[:, 1:] -= carry
+        for rows in np.array_split(parts, parts.size // CACHED_DOUBLES + 1):
+            for _ in range(3):
+                carry = np.rint(rows[:, 1:] * (1 / BASE))
+                rows[:, :-1] += carry
+                carry *= BASE
+                rows[:, 1:] -= carry
         used = np.flatnonzero(parts.any(axis=(0, 2)))
         first, end = (int(used[0]), int(used[-1]) + 1) if len(used) else (0, 0)
         return cls(np.ascontiguousarray(digits[:, first:end]), top + 3 - first)

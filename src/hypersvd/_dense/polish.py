@@ -17,22 +17,33 @@ TINY, SMALL = 2.0**-20, 2.0**-8
 # then stay as orthogonal as they were, and a component that was right stays right.
 MARGIN = 64
 
+# Vectors that are corrected together, which bounds the memory.
+BLOCK = 64
+
 
 def polish(H: Array, values: Array, U: Array) -> None:
     """Corrects U in place, for each slice of H that has zeros."""
-    sizes = abs(U)
-    chosen = np.flatnonzero(~H.all(axis=(1, 2)) & ((sizes > 0) & (sizes < TINY)).any(axis=(1, 2)))
+    chosen = np.flatnonzero(~H.all(axis=(1, 2)) & ((U != 0) & (abs(U) < TINY)).any(axis=(1, 2)))
     if len(chosen) == 0:
         return
     with np.errstate(all="ignore"):
         largest = abs(values[chosen]).max(axis=1)[:, None, None]
         unit = np.ldexp(1.0, -np.frexp(largest)[1].clip(-1000, 1000))
-        H, w, V = H[chosen] * unit, values[chosen, None] * unit, U[chosen]
-        residuals = blas.product((H + H.conj().swapaxes(1, 2)) / 2, V) - V * w
-        inverse_gaps = 1 / (w - w.swapaxes(1, 2) + np.diag(np.full(H.shape[-1], np.inf)))
-        step = blas.product(V, blas.product(V.conj().swapaxes(1, 2), residuals) * inverse_gaps)
-        error = (
-            EPSILON * abs(residuals).sum(axis=1, keepdims=True) * abs(inverse_gaps).max(axis=1, keepdims=True)
-        )
-        taken = (sizes[chosen] < SMALL) & (abs(step) > MARGIN * error) & (abs(step) <= MARGIN * EPSILON)
-    U[chosen] = V + np.where(taken, step, 0)
+        H, w, V = H[chosen] * (unit / 2), values[chosen, None] * unit, U[chosen]
+        H += H.conj().swapaxes(1, 2)
+        adjoint, size = V.conj().swapaxes(1, 2), max(BLOCK, V.shape[1] // 4)
+        for start in range(0, V.shape[1], size):
+            block = slice(start, start + size)
+            residuals = blas.product(H, V[..., block]) - V[..., block] * w[..., block]
+            gaps = w[..., block] - w.swapaxes(1, 2)
+            inverse_gaps = np.where(np.eye(*gaps.shape[1:], -start, bool), 0, 1 / gaps)
+            step = blas.product(V, blas.product(adjoint, residuals) * inverse_gaps)
+            error = (
+                EPSILON
+                * abs(residuals).sum(axis=1, keepdims=True)
+                * abs(inverse_gaps).max(axis=1, keepdims=True)
+            )
+            taken = (
+                (abs(V[..., block]) < SMALL) & (abs(step) > MARGIN * error) & (abs(step) <= MARGIN * EPSILON)
+            )
+            U[chosen, :, block] += np.where(taken, step, 0)

@@ -11,7 +11,9 @@ LEAST_PARTS = 4
 LEAST_ASPECT = 16
 
 
-def qr(A: Array, order: Array, exponent: int, columns: int, part_doubles: int = PART_DOUBLES) -> tuple[Array, Array]:
+def qr(
+    A: Array, order: Array, exponent: int, columns: int, part_doubles: int = PART_DOUBLES
+) -> tuple[Array, Array]:
     """So many columns of Q, and the square R, of 2^exponent A[:, order]."""
     m, n = A.shape
     count = min(A.nbytes // 8 // part_doubles, m // max(LEAST_ASPECT * n, 1))

@@ -6,6 +6,7 @@ import numpy as np
 from hypersvd._dense import blas
 from hypersvd._dense.polish import polish
 from hypersvd._dense.scaling import scale_in_place, scaled
+from hypersvd._driver.ascending import ascending
 from hypersvd._driver.job import Job
 from hypersvd._driver.plan import Stage
 from hypersvd._driver.stack import insert, solve_stack
@@ -14,7 +15,7 @@ from hypersvd._factor import bunch_parlett
 from hypersvd._factor.lower import LowerFactor
 from hypersvd._factor.reveal import reveal_hermitian
 from hypersvd._runtime.progress import SILENT, Reporter
-from hypersvd._types import Array, Factors, Origin, Problem
+from hypersvd._types import Array, Origin, Problem
 
 # The factorisation's share of the time, for the progress bar.
 FACTOR_SHARE = 0.4
@@ -28,8 +29,8 @@ def factor_stack(H: Array) -> tuple[Array, Array]:
     return G, J
 
 
-def solve_hermitian(H: Array, origin: Origin, job: Job, report: Reporter) -> Factors:
-    """U, and the eigenvalues as ``signs * s**2``, for each slice."""
+def solve_hermitian(H: Array, origin: Origin, job: Job, report: Reporter) -> tuple[Array, Array | None]:
+    """The ascending eigenvalues of each slice, and its eigenvectors if the job wants them."""
     thresholds, early, late = (
         job.method.thresholds,
         report.part(0, FACTOR_SHARE),
@@ -45,15 +46,11 @@ def solve_hermitian(H: Array, origin: Origin, job: Job, report: Reporter) -> Fac
         for i in again:
             G[i], J[i] = _careful_factor(H[i], late)
         out = insert(out, again, solve_stack(Problem(G[again], J[again], origin), stage, job, late))
-    if out.U is not None and not H.all():
-        polish(H, eigenvalues_of(out), out.U)
-    return out
-
-
-def eigenvalues_of(factors: Factors) -> Array:
-    with np.errstate(all="ignore"):
-        values: Array = factors.signs * factors.s**2 + 0.0  # the sum turns -0 into 0
-    return values
+    del G
+    values, U = ascending(out)
+    if U is not None and np.count_nonzero(H) < H.size:
+        polish(H, values, U)
+    return values, U
 
 
 def _careful_factor(H: Array, report: Reporter) -> tuple[Array, Array]:

@@ -62,7 +62,9 @@ def _solve_given_factor(G: Array, J: Array, job: Job, report: Reporter) -> Facto
     """U and the values of the square factor of a Hermitian matrix. If that is singular, G ends in zero columns."""
     rank = len(J) if G[:, -1].any() else np.count_nonzero(G.any(axis=0))
     U, s, _, signs, info = _solve_factor(np.ascontiguousarray(G[:, :rank]), J[:rank], len(J), job, report)
-    return Factors(U, np.concatenate([s, np.zeros(len(J) - rank)]), None, np.concatenate([signs, J[rank:]]), info)
+    return Factors(
+        U, np.concatenate([s, np.zeros(len(J) - rank)]), None, np.concatenate([signs, J[rank:]]), info
+    )
 
 
 def _solve_factor(L: Array, J: Array, columns: int, job: Job, report: Reporter) -> Factors:
@@ -70,7 +72,11 @@ def _solve_factor(L: Array, J: Array, columns: int, job: Job, report: Reporter) 
     if L.size == 0:
         return Factors(np.eye(len(L), columns, dtype=L.dtype), np.empty(0), L[:0], J, Info(job.method.name))
     plan = Plan(L, Stage.FACTOR, job)
-    if plan.route is Route.DIRECT and not job.method.two_sided and (factors := _judged(L, J, plan, job, report)):
+    if (
+        plan.route is Route.DIRECT
+        and not job.method.two_sided
+        and (factors := _judged(L, J, plan, job, report))
+    ):
         return factors
     qr = GradedQR(L, columns * (job.want >= Want.LEFT))
     del L

@@ -25,7 +25,9 @@ def solve_stack(problem: Problem, stage: Stage, job: Job, report: Reporter) -> F
     form = job.method.thresholds.form_for(count, *shape)
     if form is not Form.PRODUCTS and not job.method.two_sided:
         room = allocate(G, job.want)
-        info, unsolved, lacking = batch.solve(G, J, room, stage, form, job, report.part(0, 1 - STRAGGLERS_SHARE))
+        info, unsolved, lacking = batch.solve(
+            G, J, room, stage, form, job, report.part(0, 1 - STRAGGLERS_SHARE)
+        )
         if lacking is not None and not job.lenient:
             raise NoHSVDError(in_slice(str(no_hsvd()), lacking, problem.origin.stack))
         out = Factors(*room, info)

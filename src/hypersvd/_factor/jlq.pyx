@@ -55,11 +55,11 @@ def uncertainty(ptrdiff_t m, ptrdiff_t n):
 cdef class JLQ:
     """2^exponent G[rows] = L T, where L is block lower trapezoidal and the rows of T are J-orthonormal.
 
-    T can be completed to a square, whose rows have the `signs`. Entry (i, j) of G is taken to be uncertain by
-    `tolerance` times the norm of row i, times the size of column j over that of the largest column.
+    Entry (i, j) of G is taken to be uncertain by `tolerance` times the norm of row i, times the size of column j
+    over that of the largest column.
     """
 
-    cdef readonly object rows, signs
+    cdef readonly object rows
     cdef Factoring job
     cdef list keep
     cdef object lower
@@ -77,9 +77,14 @@ cdef class JLQ:
         if q.searches > q.m:
             raise ConvergenceError("The J-LQ made no progress. This is a fault in hypersvd.")
         self.lower = np.empty((q.m, q.rank), G.dtype)
-        self.rows, self.signs = np.empty(q.m, np.int64), np.empty(q.n)
+        self.rows = np.empty(q.m, np.int64)
         k.jlq_lower(q, doubles(self.lower), <int64_t *>address(self.rows))
-        k.jlq_signs(q, doubles(self.signs))
+
+    def signs(self):
+        """T can be completed to a square, whose further rows have the + signs first. These are all n signs."""
+        signs = np.empty(self.job.q.n)
+        self.job.k.jlq_signs(&self.job.q, doubles(signs))
+        return signs
 
     @property
     def isotropic(self):

@@ -30,7 +30,7 @@ class LowerFactor:
         self.jlq = JLQ(G, J, exponent, tolerance, report)
         self.isotropic, self.rows, self._held = self.jlq.isotropic, self.jlq.rows, [self.jlq.take_lower()]
         self.rank: int = self.factor.shape[1]
-        self.all_signs = self.jlq.signs  # of the rows of the completed T, whose spare ones have + first
+        self.all_signs = self.jlq.signs()
         self.signs = self.all_signs[: self.rank]
 
     @property

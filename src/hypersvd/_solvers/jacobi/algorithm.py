@@ -35,7 +35,10 @@ def solve(G: Array, J: Array, vectors: bool, effort: Effort, report: Reporter) -
     # An R that spans more than Jacobi's range is solved a segment at a time, the last rows of each again.
     parts, again = [], G[:0]
     for rows, following in zip(segments, [*segments[1:], slice(len(G), None)], strict=True):
-        share, windows = report.part(rows.start / len(G), following.start / len(G)), spans(sizes[rows], *effort.window)
+        share, windows = (
+            report.part(rows.start / len(G), following.start / len(G)),
+            spans(sizes[rows], *effort.window),
+        )
         part = _solve_in_range(np.vstack([again, G[rows][len(again) :]]), J, windows, vectors, effort, share)
         if part is None or part.Vinv is None:
             return None

@@ -1,0 +1,3 @@
+from hypersvd._types import Array, Factors
+
+def ascending(factors: Factors) -> tuple[Array, Array | None]: ...
