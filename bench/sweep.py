@@ -1,4 +1,4 @@
-"""A search for cliffs: the time of each function over NumPy's, for every kind of matrix, order, shape and field.
+"""A search for cliffs: each function's time over NumPy's, by kind of matrix, order, shape and field.
 
 The order is the longer side. A wide or tall matrix has a quarter of that as its shorter side.
 """

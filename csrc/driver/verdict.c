@@ -91,20 +91,26 @@ static void sort_greatest(double *x, ptrdiff_t count, ptrdiff_t k) {
 bool KERNEL(trusts_pivots)(double *scales, ptrdiff_t m, ptrdiff_t n, const double *l, ptrdiff_t rank,
                            int shift) {
     double *rows = scales, *columns = scales + m, *pivots = columns + whole_vectors(n);
-    if (lesser(spread(rows, m), spread(columns, n)) < HSVD_MILD_BITS)
-        return true;
-    for (ptrdiff_t j = 0; j < rank; j += LANES) {
-        vec largest = splat(0x1p-1074);
-        for (ptrdiff_t i = 0; i < m; i++)
-            largest = vmax(largest_part(numpy_load(l + (i * rank + j) * PARTS, rank - j)), largest);
-        store(pivots + j, exponent(largest) - shift);
-    }
+    const bool two_sided = lesser(spread(rows, m), spread(columns, n)) >= HSVD_MILD_BITS;
+    for (ptrdiff_t j = 0; j < rank; j += LANES)
+        store(pivots + j, splat(0x1p-1074));
+    for (ptrdiff_t i = 0; i < m; i++)
+        for (ptrdiff_t j = 0; j < rank; j += LANES)
+            store(pivots + j,
+                  vmax(largest_part(numpy_load(l + (i * rank + j) * PARTS, rank - j)), load(pivots + j)));
+    for (ptrdiff_t j = 0; j < rank; j += LANES)
+        store(pivots + j, exponent(load(pivots + j)) - shift);
     const ptrdiff_t k = smaller(m, n);
     sort_greatest(rows, m, k);
     sort_greatest(columns, n, k);
     sort_greatest(pivots, rank, rank);
-    for (ptrdiff_t i = 0; i < k; i++)
-        if ((i < rank ? pivots[i] : -INFINITY) < rows[i] + columns[i] - HSVD_PIVOT_BITS)
+
+    double previous = 0;
+    for (ptrdiff_t i = 0; i < rank; i++) {
+        const double lost = rows[i] + columns[i] - pivots[i];
+        if (two_sided ? lost > HSVD_PIVOT_BITS : lost > HSVD_NOISE_BITS && lost > previous + HSVD_GAP_BITS)
             return false;
-    return true;
+        previous = lost;
+    }
+    return !two_sided || rank == k || rows[rank] + columns[rank] == -INFINITY;
 }

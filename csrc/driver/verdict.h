@@ -57,4 +57,10 @@ static inline bool hsvd_factor_pays(const hsvd_thresholds *t, double condition, 
  * scale times the k-th column's. A smaller one shows a nearly singular minor, and spreads its noise. */
 #define HSVD_PIVOT_BITS 8
 
+/* Otherwise a pivot may be smaller. But one that has lost so many bits, most of them since the last pivot,
+ * may be noise that a steep hyperbolic rotation has magnified. Elimination finds the rank without any
+ * rotation. */
+#define HSVD_NOISE_BITS 32
+#define HSVD_GAP_BITS 20
+
 #endif

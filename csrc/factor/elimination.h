@@ -3,6 +3,7 @@
 #ifndef HSVD_ELIMINATION_H
 #define HSVD_ELIMINATION_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 

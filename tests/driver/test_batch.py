@@ -86,3 +86,11 @@ def test_singular_hermitian_slices_of_different_ranks_share_the_lanes(field):
     assert np.array_equal(np.count_nonzero(w, axis=1), ranks)
     assert abs(H @ U - U * w[:, None]).max() < 1e-14 * abs(w).max()
     assert abs(U.conj().swapaxes(1, 2) @ U - np.eye(6)).max() < 1e-14
+
+
+@pytest.mark.parametrize("shape", [(3, 900), (3, 9000), (10, 900)])
+def test_a_wide_product_keeps_its_rank_though_its_rows_are_nearly_isotropic(shape, field):
+    """A long row's + part and - part have about one length, and the rotation between them magnifies noise."""
+    for seed in range(40):
+        G, J = of_rank(shape, 1 + seed % 2, 2 * seed, field), gaussian(shape, seed)[1]
+        assert np.count_nonzero(hsvdvals(G, J).s) == 1 + seed % 2

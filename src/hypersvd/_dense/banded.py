@@ -10,7 +10,7 @@ from hypersvd._dense.adjoint import make_hermitian
 from hypersvd._dense.scan import extents
 from hypersvd._types import Array
 
-# A block has an eighth of the rows, within these bounds: fewer would slow the product, and more widen the band.
+# A block has an eighth of the rows, within these bounds. Fewer slow the product, and more widen the band.
 LEAST_BLOCK, MOST_BLOCK = 48, 128
 
 

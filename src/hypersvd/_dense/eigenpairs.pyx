@@ -1,4 +1,4 @@
-"""The ordinary Hermitian eigensolver from which Jacobi takes its unitary transformations, by csrc/dense/eigh.c."""
+"""The ordinary Hermitian eigensolver that chooses Jacobi's transformations, by csrc/dense/eigh.c."""
 
 import numpy as np
 
@@ -23,8 +23,11 @@ cdef double next_step(void *job) noexcept nogil:
 
 
 def eigenpairs(list held, double least=0):
-    """The eigenvalues by falling magnitude, and the adjoint of the eigenvectors, of the contiguous matrix that it
-    takes from `held`, so that its memory can go. None if two eigenvalues have a ratio below about `least`."""
+    """The eigenvalues by falling magnitude, and the adjoint of the eigenvectors, of a contiguous matrix.
+
+    It takes the matrix from `held`, so that its memory can go. It returns None if two eigenvalues have a
+    ratio below about `least`.
+    """
     A = held.pop()
     cdef Job job
     cdef hsvd_eigh *e = &job.e

@@ -28,7 +28,9 @@ def qr(A, order, int exponent, ptrdiff_t columns):
     x, r = aligned_zeros((max(columns, n), k.stride_for(m))), aligned_zeros((n, k.stride_for(n)))
     cdef list keep = [np.ascontiguousarray(order, np.int64)]
     cdef double *scratch = reserve(keep, k.qr_scratch(m, n))
-    cdef Job job = Job(k, hsvd_qr(m, n, columns, share, doubles(x), doubles(r), x.shape[1], r.shape[1], scratch, 0))
+    cdef Job job = Job(
+        k, hsvd_qr(m, n, columns, share, doubles(x), doubles(r), x.shape[1], r.shape[1], scratch, 0)
+    )
     cdef const double *a = doubles(A)
     cdef const int64_t *sort = <int64_t *>address(keep[0])
     with nogil:

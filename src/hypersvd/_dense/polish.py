@@ -36,7 +36,7 @@ def polish(H: Array, values: Array, U: Array) -> None:
             block = slice(start, start + size)
             residuals = blas.product(H, V[..., block]) - V[..., block] * w[..., block]
             gaps = w[..., block] - w.swapaxes(1, 2)
-            inverse_gaps = np.where(np.eye(*gaps.shape[1:], -start, bool), 0, 1 / gaps)
+            inverse_gaps = np.where(np.eye(gaps.shape[1], gaps.shape[2], -start, bool), 0, 1 / gaps)
             step = blas.product(V, blas.product(adjoint, residuals) * inverse_gaps)
             error = (
                 EPSILON

@@ -29,8 +29,8 @@ def all_signs(array):
 
 
 def extents(A, floors):
-    """For each row of a contiguous A, the first column and the end of a run that holds all its entries above its
-    floor. Without `floors`, that is all its nonzero entries."""
+    """For each row of a contiguous A, the first column and the end of a run that holds all its entries
+    above its floor. Without `floors`, that is all its nonzero entries."""
     cdef ptrdiff_t m = A.shape[0], n = A.shape[1]
     out = np.empty((2, m), np.int64)
     cdef int64_t *first = <int64_t *>address(out)

@@ -1,4 +1,4 @@
-"""The eigenpairs of G J G* from the HSVD of G. In NumPy, this would take longer than a small matrix's solution."""
+"""The eigenpairs of G J G* from the HSVD of G. NumPy would take longer than a small matrix's solution."""
 
 import numpy as np
 
@@ -47,6 +47,7 @@ def ascending(factors):
     )
     if U is not None:
         p.rows, p.parts = U.shape[1], U.itemsize // 8
+    cdef double work = 4.0 * p.columns * (p.rows + p.columns)
     if values.size:
-        run_tasks(Tasks(sort_slice, &p, len(values), 4.0 * p.columns * (p.rows + p.columns), 3 * p.columns), None)
+        run_tasks(Tasks(sort_slice, &p, len(values), work, 3 * p.columns), None)
     return values, U

@@ -32,7 +32,6 @@ cdef void try_chunk(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
 
 
 cdef void solve_chunk(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
-    cdef Chunks *c = <Chunks *>job
     try_chunk(job, index, scratch)
     reduce_chunk(job, index, scratch)
 

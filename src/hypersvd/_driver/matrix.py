@@ -59,7 +59,7 @@ def _solve_by_reduction(G: Array, J: Array, plan: Plan, job: Job, report: Report
 
 
 def _solve_given_factor(G: Array, J: Array, job: Job, report: Reporter) -> Factors:
-    """U and the values of the square factor of a Hermitian matrix. If that is singular, G ends in zero columns."""
+    """U and the values of a Hermitian matrix's square factor, which ends in zero columns if singular."""
     rank = len(J) if G[:, -1].any() else np.count_nonzero(G.any(axis=0))
     U, s, _, signs, info = _solve_factor(np.ascontiguousarray(G[:, :rank]), J[:rank], len(J), job, report)
     return Factors(

@@ -20,7 +20,7 @@ class Compression:
         self.blocks: list[tuple[Array, JLQ]] = []
         parts, signs, done = [], [], 0
         for sign in (1, -1):
-            of_sign = np.flatnonzero(sign == J)
+            of_sign = np.flatnonzero(sign == J).astype(np.min_scalar_type(len(J)))
             for start in range(0, len(of_sign), block_width):
                 columns = of_sign[start : start + block_width]
                 share = report.part(done / len(J), (done + len(columns)) / len(J))

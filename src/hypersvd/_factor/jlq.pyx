@@ -55,8 +55,8 @@ def uncertainty(ptrdiff_t m, ptrdiff_t n):
 cdef class JLQ:
     """2^exponent G[rows] = L T, where L is block lower trapezoidal and the rows of T are J-orthonormal.
 
-    Entry (i, j) of G is taken to be uncertain by `tolerance` times the norm of row i, times the size of column j
-    over that of the largest column.
+    Entry (i, j) of G is taken to be uncertain by `tolerance` times the norm of row i, times the size of
+    column j over that of the largest column.
     """
 
     cdef readonly object rows
@@ -81,7 +81,7 @@ cdef class JLQ:
         k.jlq_lower(q, doubles(self.lower), <int64_t *>address(self.rows))
 
     def signs(self):
-        """T can be completed to a square, whose further rows have the + signs first. These are all n signs."""
+        """The n signs of T completed to a square, whose further rows have the + signs first."""
         signs = np.empty(self.job.q.n)
         self.job.k.jlq_signs(&self.job.q, doubles(signs))
         return signs
@@ -104,8 +104,8 @@ cdef class JLQ:
         cdef Undoing job = Undoing(
             &self.job,
             hsvd_jlq_product(
-                doubles(Z) + start * parts, len(Z), count, Z.shape[1], <int64_t *>address(source), doubles(out),
-                len(out)
+                doubles(Z) + start * parts, len(Z), count, Z.shape[1], <int64_t *>address(source),
+                doubles(out), len(out)
             ),
         )
         cdef ptrdiff_t room = q.n * parts * min(rows, (len(out) + lanes - 1) // lanes * lanes)

@@ -43,8 +43,8 @@ class Rows:
         self.passes = self.steps = 0
 
     def guess(self, windows: list[slice], least: float) -> bool:
-        """Turns each window of rows to the eigenvectors of its formed W J W*, the greatest first. It gives up if
-        two eigenvalues have a ratio below `least`."""
+        """Turns each window of rows to the eigenvectors of its formed W J W*, the greatest first. It gives up
+        if two eigenvalues have a ratio below `least`."""
         for rows in windows:
             pairs = eigenpairs([self._formed(rows)], least)
             if pairs is None:
@@ -136,8 +136,8 @@ class Rows:
         A[block_of] = (values + centres)[:, :, None] * identity
 
     def _correct(self, A: Array, norms: Array, rows: Array | None) -> float:
-        """Corrects the weak couplings in A, which is overwritten, of some rows or of all. Returns a bound on the
-        couplings that this makes."""
+        """Corrects the weak couplings in A, which is overwritten, of some rows or of all. Returns a bound on
+        the couplings that this makes."""
         norm, remainder = coupling.weak_correction(A, norms)
         D = _exp_minus_identity(A, norm)
         if D is not None:
