@@ -9,6 +9,9 @@
 /* An eigenvalue of the formed matrix below this fraction of the greatest may be all rounding error. */
 #define UNRESOLVED 0x1p-50
 
+/* Under graded columns, sweeps pass over most pairs. They then beat products on so many times the entries. */
+#define GRADED_REACH 3
+
 /* A pass on products resolves about five decades of values, or at the least so many. */
 #define DECADES_PER_PASS 3
 
@@ -56,6 +59,9 @@ hsvd_plan KERNEL(plan)(const hsvd_profile *p, const hsvd_request *r) {
         plan.route = HSVD_JLQ;
     if (r->stage == HSVD_FACTOR && (p->m > p->n || !mild))
         plan.route = HSVD_QR_FIRST;
+    if (r->stage == HSVD_GIVEN && plan.route == HSVD_QR_FIRST && !mild &&
+        k * (p->m + p->n) <= GRADED_REACH * t->pointwise_entries)
+        plan.form = HSVD_ALONG_ROWS;
     plan.sort = r->stage == HSVD_GIVEN && plan.route == HSVD_QR_FIRST &&
                 !hsvd_balanced(p->least_column, p->greatest_column);
 

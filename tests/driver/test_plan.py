@@ -165,8 +165,8 @@ def test_kogbetliantz_finishes_any_factor_that_jacobi_gives_up():
 @pytest.mark.usefixtures("kernels", "no_reduction")
 def test_sweeps_finish_what_the_passes_leave(field):
     G, J = graded((210, 210), 0, 12, field=field)
-    expected = hsvd(G, J)
-    result = hsvd(G, J, method=ByJacobi(Thresholds(spare_passes=-100)))
+    expected = hsvd(G, J, method=ByJacobi(FORCING[Form.PRODUCTS]))
+    result = hsvd(G, J, method=ByJacobi(Thresholds(pointwise_entries=0, spare_passes=-100)))
     assert result.info.steps != expected.info.steps
     assert_hsvd(G, J, result)
     assert relative_error(signed(result), signed(expected)) < 1e-12
@@ -209,3 +209,16 @@ def test_the_verdict_accepts_large_graded_columns():
     """Here the noise of the least values is too large to pass without a look at the entries."""
     G, J = graded((600, 600), 0, 13)
     assert_hsvd(G, J, hsvd(G, J))
+
+
+@pytest.mark.usefixtures("no_reduction")
+@pytest.mark.parametrize("shape", [(220, 220), (400, 180)])
+def test_graded_columns_keep_to_the_sweeps_beyond_the_crossover(shape, field):
+    G, J = graded(shape, 0, 40, field=field)
+    job = Job(JACOBI, Want.THIN)
+    assert Plan(gaussian(shape)[0], Stage.GIVEN, job).form is Form.PRODUCTS
+    assert Plan(G, Stage.GIVEN, job).form is Form.ALONG_ROWS
+    result = hsvd(G, J)
+    assert_hsvd(G, J, result)
+    on_products = hsvd(G, J, method=ByJacobi(FORCING[Form.PRODUCTS]))
+    assert relative_error(signed(result), signed(on_products)) < 1e-12

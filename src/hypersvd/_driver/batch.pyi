@@ -11,4 +11,5 @@ def solve(
     form: Form,
     job: Job,
     report: Reporter,
+    reducing: bool = True,
 ) -> tuple[Info, list[int], int | None]: ...

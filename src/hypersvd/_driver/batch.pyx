@@ -41,11 +41,11 @@ cdef void reduce_chunk(void *job, ptrdiff_t index, double *scratch) noexcept nog
     c.k.batch_reduce(&c.batch, index * c.size, min((index + 1) * c.size, c.batch.count), scratch)
 
 
-def solve(G, J, tuple out, stage, int form, job, report):
+def solve(G, J, tuple out, stage, int form, job, report, bint reducing=True):
     """Writes the ordered U, s, Vinv and signs of a stack to `out`, where U and Vinv may be None.
 
     Returns the Info of the slices that it has solved, the indices of the others, and the index of the first
-    slice without an HSVD, or None.
+    slice without an HSVD, or None. One slice alone takes the reduction only if `reducing`.
     """
     cdef bint is_complex = G.dtype.kind == "c"
     cdef Chunks c
@@ -67,7 +67,7 @@ def solve(G, J, tuple out, stage, int form, job, report):
         run_tasks(Tasks(solve_chunk, &c, count, work, c.k.batch_scratch(b, True)), report)
     else:  # a reduction needs several times the scratch
         run_tasks(Tasks(try_chunk, &c, 1, work, c.k.batch_scratch(b, False)), report)
-        if b.outcomes[0] == HSVD_UNSOLVED:
+        if reducing and b.outcomes[0] == HSVD_UNSOLVED:
             run_tasks(Tasks(reduce_chunk, &c, 1, work, c.k.batch_scratch(b, True)), report)
 
     cdef list unsolved = []

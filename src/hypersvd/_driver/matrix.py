@@ -8,7 +8,7 @@ import numpy as np
 from hypersvd._dense.scaling import scale_in_place, scaled
 from hypersvd._driver.job import Job
 from hypersvd._driver.methods import KOGBETLIANTZ
-from hypersvd._driver.plan import Plan, Route, Stage, arrange
+from hypersvd._driver.plan import Form, Plan, Route, Stage, arrange
 from hypersvd._driver.reduction import reduce
 from hypersvd._errors import ConvergenceError
 from hypersvd._factor.graded_qr import GradedQR
@@ -99,7 +99,7 @@ def _judged(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Facto
 
 def _attempt(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors | None:
     """The same for G as it is given, after a QR if the plan has one."""
-    if plan.route is Route.DIRECT:
+    if plan.route is Route.DIRECT or plan.form is Form.ALONG_ROWS:
         factors = job.method.solve(G, J, plan, job, report)
     else:
         qr = GradedQR(G, len(J) * (job.want >= Want.LEFT), plan.sort)

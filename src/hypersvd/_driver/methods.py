@@ -24,17 +24,20 @@ class ByJacobi:
 
     def solve(self, G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors | None:
         if plan.form is Form.ALONG_ROWS:
-            return _in_batch_of_one(G, J, job, report)
+            return _in_batch_of_one(G, J, plan, job, report)
         window = self.thresholds.window if plan.stage is Stage.TRIANGLE else None
         effort = jacobi.Effort(window, plan.least_guess, plan.most_passes, self.thresholds.most_sweeps)
         return jacobi.solve(G, J, job.want >= Want.LEFT, effort, report)
 
 
-def _in_batch_of_one(G: Array, J: Array, job: Job, report: Reporter) -> Factors | None:
-    """The small, square factor of a large matrix."""
+def _in_batch_of_one(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors | None:
+    """A square or tall G, with the QR that its route may have."""
+    n, stage = len(J), Stage.GIVEN if plan.stage is Stage.GIVEN else Stage.FACTOR
     U = np.empty_like(G) if job.want >= Want.LEFT else None
-    room = _, s, Vinv, signs = U, np.empty(len(G)), np.empty_like(G), np.empty(len(G), np.int64)
-    info, unsolved, lacking = batch.solve(G[None], J[None], room, Stage.FACTOR, Form.ALONG_ROWS, job, report)
+    room = _, s, Vinv, signs = U, np.empty(n), np.empty((n, n), G.dtype), np.empty(n, np.int64)
+    info, unsolved, lacking = batch.solve(
+        G[None], J[None], room, stage, plan.form, job, report, reducing=stage is Stage.FACTOR
+    )
     return None if unsolved or lacking is not None else Factors(U, s, Vinv, signs.astype(float), info)
 
 
