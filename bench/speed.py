@@ -1,6 +1,6 @@
 """Times as multiples of NumPy's, in one run, and the peak memory as a multiple of the input's.
 
-python bench/speed.py [kogbetliantz] [jacobi] [values] [hermitian] [wide]
+python bench/speed.py [kogbetliantz] [jacobi] [hard] [stacks] [values] [hermitian] [wide]
 """
 
 import sys
@@ -8,6 +8,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
+from kinds import FACTORS
 from timing import gaussian, graded, in_turns, table
 
 import hypersvd
@@ -48,20 +49,30 @@ def jacobi():
     yield beside_svd("order 1024", gaussian((1024, 1024)))
     yield beside_svd("order 1024, two threads", gaussian((1024, 1024)), threads=2)
     yield beside_svd("order 512, complex", gaussian((512, 512), complex))
-    yield beside_svd("order 1024, columns over 12 decades", graded((1024, 1024), 0, 12))
-    yield beside_svd("order 1024, rows over 12 decades", graded((1024, 1024), 12, 0))
     yield beside_svd("100×20,000", gaussian((100, 20_000)))
     yield beside_svd("20,000×100", gaussian((20_000, 100)))
     yield beside_svd("order 256", gaussian((256, 256)))
     yield beside_svd("order 256, complex", gaussian((256, 256), complex))
-    yield beside_svd("order 120, rows over 20 decades", graded((120, 120), 20, 0))
-    yield beside_svd("order 120, columns over 100 decades", graded((120, 120), 0, 100))
     yield beside_svd("order 64", gaussian((64, 64)))
     yield beside_svd("one 6×19", gaussian((6, 19)))
-    yield beside_svd("one 6×19, rows over 12 decades", graded((6, 19), 12, 0))
-    yield beside_svd("one 6×19 of rank 5", (np.triu(np.ones((6, 1)), -4) * gaussian((6, 19))[0], None))
+
+
+def hard():
+    """numpy.linalg.svd"""
+    for kind in ("rows over 12 decades", "columns over 12 decades", "both over 10 decades", "half rank"):
+        for n in (16, 64, 256, 1024):
+            yield beside_svd(f"{kind}, order {n}", (FACTORS[kind]((n, n), float), gaussian((n, n))[1]))
+
+
+def stacks():
+    """numpy.linalg.svd"""
     for field in (float, complex):
         yield beside_svd(f"10,000 of 8×8, {field.__name__}", gaussian((10_000, 8, 8), field))
+    yield beside_svd("the same, real, rows over 20 decades", graded((10_000, 8, 8), 20, 0))
+    yield beside_svd("the same, columns over 20 decades", graded((10_000, 8, 8), 0, 20))
+    (G, J), left = gaussian((10_000, 5, 8)), gaussian((10_000, 8, 5), seed=1)[0]
+    yield beside_svd("the same, of rank 5", (left @ G, J))
+    yield beside_svd("10,000 of 12×5, rows over 12 decades", graded((10_000, 12, 5), 12, 0))
 
 
 def values():
@@ -96,6 +107,8 @@ def wide():
 
 
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (kogbetliantz, jacobi, values, hermitian, wide)}
+    groups = {
+        group.__name__: group for group in (kogbetliantz, jacobi, hard, stacks, values, hermitian, wide)
+    }
     for name in sys.argv[1:] or groups:
         table([name, "ms", f"ms of {groups[name].__doc__}", "ratio", "memory"], groups[name]())
