@@ -45,7 +45,7 @@ def symmetric(n):
 JOBS = {
     "kogbetliantz": lambda: partial(hsvd, *gaussian((60, 60)), method="kogbetliantz"),
     "small": lambda: partial(hsvd, *gaussian((6, 19))),
-    "products": lambda: partial(hsvd, *graded((210, 210), 0, 30)),
+    "products": lambda: partial(hsvd, *graded((360, 360), 0, 30)),
     "reduced": lambda: partial(hsvd, *graded((210, 210), 300, 0)),
     "whole range": lambda: partial(hypersvd.hsvdvals, *graded((9, 9), 300, 300)),
     "stack": lambda: partial(hsvd, *gaussian((30_000, 8, 8))),
