@@ -36,9 +36,10 @@ INLINE void strip_of_tiles(block c, ptrdiff_t rows, block a, ptrdiff_t inner, bl
 
 /* C := A B, or C += A B, for `rows` rows of C and A, and `inner` rows of B. */
 void KERNEL(multiply)(block c, ptrdiff_t rows, block a, ptrdiff_t inner, block b, bool add) {
-    for (; c.span >= TILE_VECTORS; c = block_from(c, 0, TILE_VECTORS), b = block_from(b, 0, TILE_VECTORS))
+    /* A strip of one vector has too few sums to hide their latency, so four vectors go as two pairs. */
+    for (; TILE_VECTORS == 3 && c.span >= 3 && c.span != 4; c = block_from(c, 0, 3), b = block_from(b, 0, 3))
         strip_of_tiles(c, rows, a, inner, b, TILE_VECTORS, add);
-    if (c.span == 2)
+    for (; c.span >= 2; c = block_from(c, 0, 2), b = block_from(b, 0, 2))
         strip_of_tiles(c, rows, a, inner, b, 2, add);
     if (c.span == 1)
         strip_of_tiles(c, rows, a, inner, b, 1, add);

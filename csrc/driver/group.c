@@ -52,6 +52,10 @@ INLINE ptrdiff_t given_column(const group *p, int lane, ptrdiff_t j) {
     return p->sorted ? sort_of(p, lane)[j] : j;
 }
 
+INLINE bool has_triangle(const group *p) {
+    return p->plan.route == HSVD_QR_FIRST || p->stage == HSVD_TRIANGLE;
+}
+
 /* Each matrix goes to W, or for a QR its adjoint goes to the place of U*. */
 INLINE void load_members(const group *p, bool across) {
     const sweeper *z = &p->z;
@@ -219,7 +223,7 @@ static bool solve_triangle(group *p) {
 }
 
 static bool converges_along(group *p) {
-    if (p->plan.route == HSVD_QR_FIRST)
+    if (has_triangle(p))
         return solve_triangle(p);
     if (p->plan.warm && !KERNEL(guess_along)(&p->z, HSVD_JACOBI_EXPONENT, p->plan.least_guess, p->work))
         return false;
@@ -351,7 +355,8 @@ INLINE void solve_planned(group *p, double *scratch, bool across) {
     z->span = b->u ? z->length : z->width;
 
     load_members(p, across);
-    const double top = !across && qr && p->stage != HSVD_GIVEN ? WAITING_EXPONENT : HSVD_JACOBI_EXPONENT;
+    const double top =
+        !across && has_triangle(p) && p->stage != HSVD_GIVEN ? WAITING_EXPONENT : HSVD_JACOBI_EXPONENT;
     const vec shift = scale_to(z, qr ? z->width : 0, qr ? z->length - z->width : z->width, top, across);
     for (ptrdiff_t i = 0; i < rows; i++) {
         set_cell(p->shifts, i, shift, across);

@@ -68,7 +68,7 @@ typedef enum {
     HSVD_GIVEN,    /* nothing */
     HSVD_REJECTED, /* it was tried without a reduction, and the verdict went against the result */
     HSVD_FACTOR,   /* a factorisation made it, so it is well-conditioned but for the scaling of its columns */
-    HSVD_TRIANGLE, /* it is the R of a QR, so there is nothing left to try but the iteration */
+    HSVD_TRIANGLE, /* its rows fall in size as in the R of a QR, so only the iteration is left */
 } hsvd_stage;
 
 typedef struct {

@@ -91,17 +91,14 @@ ptrdiff_t KERNEL(match)(const hsvd_pair *pairs, ptrdiff_t count, uint32_t *block
     return pivots;
 }
 
-/* The inner loop of Algorithm 4.2 on [first, last): gives the weight NaN to each pair that collides with
- * `pivot`, and returns the least index that survives, or PTRDIFF_MAX. */
-ptrdiff_t KERNEL(strike)(hsvd_pair *pairs, ptrdiff_t first, ptrdiff_t last, hsvd_pair pivot) {
-    const int32_t p = hsvd_pair_p(pivot), q = hsvd_pair_q(pivot);
-    for (ptrdiff_t j = first; j < last; j++) {
-        int32_t other_p = hsvd_pair_p(pairs[j]), other_q = hsvd_pair_q(pairs[j]);
-        const bool collides = (other_p == p) | (other_p == q) | (other_q == p) | (other_q == q);
-        pairs[j].weight &= collides ? HSVD_KEY_OF_NAN : UINT64_MAX;
+/* The inner loop of Algorithm 4.2, for several pivots at once: strikes out each pair that collides with one.
+ * The survivors close ranks. Returns their count. */
+ptrdiff_t KERNEL(strike)(hsvd_pair *pairs, ptrdiff_t count, const uint32_t *blocked) {
+    ptrdiff_t survivors = 0;
+    for (ptrdiff_t j = 0; j < count; j++) {
+        const hsvd_pair pair = pairs[j];
+        pairs[survivors] = pair;
+        survivors += !(blocked[hsvd_pair_p(pair)] | blocked[hsvd_pair_q(pair)]);
     }
-    for (ptrdiff_t j = first; j < last; j++)
-        if (pairs[j].weight != HSVD_KEY_OF_NAN)
-            return j;
-    return PTRDIFF_MAX;
+    return survivors;
 }

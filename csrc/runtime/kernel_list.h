@@ -77,7 +77,7 @@ void KERNEL(merge_split)(const hsvd_pair *from, ptrdiff_t low, ptrdiff_t middle,
                          bool first_run, hsvd_pair *to);
 ptrdiff_t KERNEL(match)(const hsvd_pair *, ptrdiff_t count, uint32_t *blocked, int32_t *order,
                         ptrdiff_t pivots, ptrdiff_t most);
-ptrdiff_t KERNEL(strike)(hsvd_pair *, ptrdiff_t first, ptrdiff_t last, hsvd_pair pivot);
+ptrdiff_t KERNEL(strike)(hsvd_pair *, ptrdiff_t count, const uint32_t *blocked);
 
 /* kogbetliantz/partners.c */
 ptrdiff_t KERNEL(match_by_chains)(const hsvd_iterate *, uint32_t *blocked, int32_t *order, int32_t *chain);
@@ -92,6 +92,22 @@ void KERNEL(conclude)(hsvd_iterate *, const hsvd_multistep *);
 void KERNEL(plan_walk)(const hsvd_multistep steps[2], ptrdiff_t padded, hsvd_stop *walk, int32_t *scratch);
 void KERNEL(accumulate)(const hsvd_stop *walk, ptrdiff_t padded, const double *first, const double *second,
                         double *strip);
+
+/* kogbetliantz/block_pivot.c */
+ptrdiff_t KERNEL(factors_room)(const hsvd_blocks *);
+ptrdiff_t KERNEL(pivot_room)(const hsvd_blocks *);
+hsvd_pivot KERNEL(take_pivot)(const hsvd_blocks *, const hsvd_group *, double *room);
+bool KERNEL(accept_pivot)(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *, double *scratch);
+
+/* kogbetliantz/block_update.c */
+ptrdiff_t KERNEL(tiles_room)(const hsvd_blocks *);
+void KERNEL(find_roots)(const hsvd_blocks *);
+void KERNEL(measure_block)(const hsvd_blocks *, ptrdiff_t q, double *scratch);
+void KERNEL(settle_pivot)(const hsvd_blocks *, const hsvd_group *);
+void KERNEL(update_columns)(const hsvd_blocks *, const hsvd_group *, ptrdiff_t count, ptrdiff_t index,
+                            double *scratch);
+void KERNEL(update_vectors)(const hsvd_blocks *, const hsvd_group *, bool right, double *strips,
+                            double *scratch);
 
 /* driver/profile.c */
 ptrdiff_t KERNEL(profile_scratch)(ptrdiff_t m, ptrdiff_t n);
@@ -116,6 +132,10 @@ bool KERNEL(trusts_pivots)(double *scales, ptrdiff_t m, ptrdiff_t n, const doubl
 /* driver/arrange.c */
 bool KERNEL(arrange)(const double *values, ptrdiff_t k, const double *j, ptrdiff_t n, int64_t *order,
                      int64_t *scratch);
+
+/* driver/pivot.c */
+ptrdiff_t KERNEL(pivot_scratch)(ptrdiff_t n);
+bool KERNEL(solve_pivot)(const hsvd_thresholds *, const hsvd_pivot *, double *scratch);
 
 /* driver/batch.c */
 ptrdiff_t KERNEL(batch_scratch)(const hsvd_batch *, bool reducing);

@@ -19,6 +19,7 @@
 #include "jacobi/spans.h"
 #include "jacobi/tolerances.h"
 #include "kogbetliantz/batch2x2.h"
+#include "kogbetliantz/blocks.h"
 #include "kogbetliantz/iterate.h"
 
 #define KERNEL(name) (*name)

@@ -4,6 +4,7 @@ import numpy as np
 
 from hypersvd._driver import batch
 from hypersvd._driver.job import Job, Method
+from hypersvd._driver.pivot import PivotsByJacobi
 from hypersvd._driver.plan import Form, Plan, Stage, Thresholds
 from hypersvd._runtime.progress import Reporter
 from hypersvd._solvers.jacobi import algorithm as jacobi
@@ -48,7 +49,7 @@ class ByKogbetliantz:
         self.options, self.thresholds, self.preconditioned = options, thresholds, options.precondition
 
     def solve(self, G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors:
-        return kogbetliantz.solve(G, J, self.options, job.want, report)
+        return kogbetliantz.solve(G, J, self.options, PivotsByJacobi(self.thresholds), job.want, report)
 
 
 JACOBI, KOGBETLIANTZ = ByJacobi(), ByKogbetliantz(Kogbetliantz())

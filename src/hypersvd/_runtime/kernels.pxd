@@ -65,6 +65,20 @@ cdef extern from "runtime/kernels.h" nogil:
     int32_t hsvd_pair_p(hsvd_pair)
     int32_t hsvd_pair_q(hsvd_pair)
 
+    ctypedef struct hsvd_blocks:
+        const hsvd_iterate *it
+        ptrdiff_t count, widest
+        const int64_t *edges
+        double *roots
+        double *norms
+
+    ctypedef struct hsvd_group:
+        ptrdiff_t p, q
+        double *factors
+
+    ctypedef struct hsvd_pivot:
+        pass
+
     ctypedef struct hsvd_qr:
         ptrdiff_t m, n, height
         hsvd_team team
@@ -203,7 +217,7 @@ cdef extern from "runtime/kernels.h" nogil:
         void sort_pairs(hsvd_pair *, ptrdiff_t, hsvd_pair *) nogil
         void merge_split(const hsvd_pair *, ptrdiff_t, ptrdiff_t, ptrdiff_t, c_bool, hsvd_pair *) nogil
         ptrdiff_t match(const hsvd_pair *, ptrdiff_t, uint32_t *, int32_t *, ptrdiff_t, ptrdiff_t) nogil
-        ptrdiff_t strike(hsvd_pair *, ptrdiff_t, ptrdiff_t, hsvd_pair) nogil
+        ptrdiff_t strike(hsvd_pair *, ptrdiff_t, const uint32_t *) nogil
 
         ptrdiff_t match_by_chains(const hsvd_iterate *, uint32_t *, int32_t *, int32_t *) nogil
 
@@ -214,6 +228,21 @@ cdef extern from "runtime/kernels.h" nogil:
 
         void plan_walk(const hsvd_multistep *, ptrdiff_t, hsvd_stop *, int32_t *) nogil
         void accumulate(const hsvd_stop *, ptrdiff_t, const double *, const double *, double *) nogil
+
+        ptrdiff_t factors_room(const hsvd_blocks *) nogil
+        ptrdiff_t pivot_room(const hsvd_blocks *) nogil
+        hsvd_pivot take_pivot(const hsvd_blocks *, const hsvd_group *, double *) nogil
+        c_bool accept_pivot(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *, double *) nogil
+
+        ptrdiff_t tiles_room(const hsvd_blocks *) nogil
+        void find_roots(const hsvd_blocks *) nogil
+        void measure_block(const hsvd_blocks *, ptrdiff_t, double *) nogil
+        void settle_pivot(const hsvd_blocks *, const hsvd_group *) nogil
+        void update_columns(const hsvd_blocks *, const hsvd_group *, ptrdiff_t, ptrdiff_t, double *) nogil
+        void update_vectors(const hsvd_blocks *, const hsvd_group *, c_bool, double *, double *) nogil
+
+        ptrdiff_t pivot_scratch(ptrdiff_t) nogil
+        c_bool solve_pivot(const hsvd_thresholds *, const hsvd_pivot *, double *) nogil
 
         hsvd_jlq_room jlq_room(ptrdiff_t, ptrdiff_t) nogil
         void jlq_start(hsvd_jlq *, const double *, double *, double *) nogil

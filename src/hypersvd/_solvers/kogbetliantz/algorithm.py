@@ -1,4 +1,4 @@
-"""Algorithm 5.2."""
+"""Algorithm 5.2, after block multi-steps if the options ask for them."""
 
 import math
 from functools import partial
@@ -10,8 +10,10 @@ from hypersvd._dense.scaling import row_squares
 from hypersvd._errors import ConvergenceError
 from hypersvd._runtime.progress import Reporter, nearing
 from hypersvd._solvers.kogbetliantz import ordering, transform, weights
+from hypersvd._solvers.kogbetliantz.blocks import Blocks, PivotSolver
 from hypersvd._solvers.kogbetliantz.iterate import Iterate
 from hypersvd._solvers.kogbetliantz.options import Kogbetliantz
+from hypersvd._solvers.kogbetliantz.partition import block_edges, block_width
 from hypersvd._types import Array, Factors, Info, Want
 
 # The Gram matrix is kept by updates, whose errors add up. Four fresh ones a cycle steer as well as any.
@@ -33,14 +35,21 @@ MOST_DEFECT = 2.0**-41
 # A cycle that leaves this fraction of off² has stalled.
 STALLED = 0.9
 
+# Block multi-steps end if off(G) exceeds the first norm of G by this factor. The veto should never let it.
+MOST_BLOCK_GROWTH = 4
+
 TYPICAL_CYCLES = {"tolerance": 5, "small-steps": 9}
 
 
-def solve(G: Array, J: Array, method: Kogbetliantz, want: Want, report: Reporter) -> Factors:
+def solve(
+    G: Array, J: Array, method: Kogbetliantz, pivots: PivotSolver, want: Want, report: Reporter
+) -> Factors:
     """The HSVD of a square nonsingular G, with its values in no order."""
     checked = not method.precondition  # only V shows what steep rotations have cost, so it is always formed
     iterate = Iterate(G, J, method, Want.THIN if checked else want)
-    multisteps, steps = _converge(iterate, method, report)
+    width = block_width(len(J), method)
+    done = _converge_by_blocks(iterate, width, pivots, method, report) if width > 1 else (0, 0)
+    multisteps, steps = _converge(iterate, method, report, *done)
     factors = iterate.factors(Info("kogbetliantz", multisteps / max(len(J) - 1, 1), multisteps, steps))
     if checked and factors.Vinv is not None and _lost_orthogonality(factors.Vinv, J):
         raise _failure("lost the J-orthogonality of V to steep rotations", method)
@@ -56,8 +65,36 @@ def _lost_orthogonality(Vinv: Array, J: Array) -> bool:
     return bool(np.any(abs(products) > MOST_DEFECT * (1 + len(J) / 256) * np.outer(lengths, lengths)))
 
 
-def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple[int, int]:
-    """Returns the counts of multi-steps and of steps."""
+def _converge_by_blocks(
+    iterate: Iterate, width: int, pivots: PivotSolver, method: Kogbetliantz, report: Reporter
+) -> tuple[int, int]:
+    """Goes on while it makes progress. The pointwise iteration then confirms the end, or takes over.
+
+    Returns the counts of the pointwise multi-steps and steps that would have visited the same pairs.
+    """
+    n, edges = iterate.n, block_edges(iterate.n, iterate.positive, width)
+    per_cycle = len(edges) - 2 + (len(edges) - 1) % 2  # with an odd count of blocks, one is always idle
+    iterate.workspace.steered = False
+    iterate.renew()
+    blocks, norm = Blocks(iterate.workspace, edges, pivots), iterate.norm()
+    done = steps = 0
+    off_a_cycle_ago = math.inf
+    while done < method.max_cycles * per_cycle and (pairs := blocks.multistep()):
+        done, steps, off = done + 1, steps + pairs, blocks.off_norm()
+        report(nearing(done / per_cycle, TYPICAL_CYCLES[method.stop]), done / per_cycle, off / norm)
+        if not off <= MOST_BLOCK_GROWTH * norm:
+            break
+        if done % per_cycle == 0:
+            if off > STALLED * off_a_cycle_ago:
+                break
+            off_a_cycle_ago = off
+    return -(-done * (n - 1) // per_cycle), steps
+
+
+def _converge(
+    iterate: Iterate, method: Kogbetliantz, report: Reporter, multisteps: int, steps: int
+) -> tuple[int, int]:
+    """Returns the counts of multi-steps and of steps, which go on from those given."""
     n, space = iterate.n, iterate.workspace
     most = min(method.pivots or n, n // 2)
     if method.weights == "virtual":
@@ -69,7 +106,6 @@ def _converge(iterate: Iterate, method: Kogbetliantz, report: Reporter) -> tuple
     interval = max(n // RENEWALS_PER_CYCLE, LEAST_RENEWAL_INTERVAL)
     iterate.renew()
     ceiling = iterate.log2_norm() + MOST_GROWTH
-    multisteps = steps = 0
     off = off_a_sweep_ago = math.inf
 
     while True:  # each turn makes a multi-step or deflates, and both are capped

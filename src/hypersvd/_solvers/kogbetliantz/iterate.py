@@ -96,6 +96,10 @@ class Iterate:
                 crossed = blas.product(seen[:, 1], seen[:, 0].T)
                 np.subtract(crossed, crossed.T, out=self.gram[:, 1, :padded])
 
+    def norm(self) -> float:
+        """That of G's active part at the last renewal."""
+        return math.ldexp(math.sqrt(self.squared_norm), -self.weight_exponent)
+
     def log2_norm(self) -> float:
         """log2 of the norm of G's active part at the last renewal, in the units of the input."""
         return math.log2(self.squared_norm) / 2 - self.exponent - self.weight_exponent

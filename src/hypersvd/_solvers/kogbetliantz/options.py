@@ -13,9 +13,9 @@ def check_upsilon(upsilon: float) -> float:
     return float(upsilon)
 
 
-def _check_count(name: str, value: int) -> None:
+def _check_count(name: str, value: object, others: str = "") -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 1:
-        raise ValueError(f"{name} must be a positive integer, but it is {value!r}")
+        raise ValueError(f"{name} must be {others}a positive integer, but it is {value!r}")
 
 
 def _check_choice(name: str, value: str, *choices: str) -> None:
@@ -45,6 +45,11 @@ class Kogbetliantz:
         Stop when each off-diagonal pair is negligible beside its diagonal, or by Algorithm 5.1.
     max_cycles : int
         `ConvergenceError` is raised after this many times the steps of one sweep.
+    block : int or "auto"
+        The most rows and columns in a block. A step then diagonalises two blocks at once, and most of the
+        work is matrix products. 1 is the pointwise algorithm, to which `upsilon`, `unsafe`, `pivots`,
+        `weights` and `stop` belong. "auto" uses blocks above order 96, unless an option other than
+        `max_cycles` is changed.
 
     Examples
     --------
@@ -62,6 +67,7 @@ class Kogbetliantz:
     precondition: bool = True
     stop: Literal["tolerance", "small-steps"] = "tolerance"
     max_cycles: int = 100
+    block: int | Literal["auto"] = "auto"
 
     def __post_init__(self) -> None:
         check_upsilon(self.upsilon)
@@ -73,8 +79,22 @@ class Kogbetliantz:
             _check_count("pivots", self.pivots)
         if not isinstance(self.precondition, bool | np.bool_):
             raise ValueError(f"precondition must be True or False, but it is {self.precondition!r}")
+        if not (isinstance(self.block, str) and self.block == "auto"):
+            _check_count("block", self.block, '"auto" or ')
+            if self.block > 1 and (options := pointwise_options(self)):
+                raise ValueError(
+                    f"{options[0]} is an option of the pointwise algorithm, and has no meaning with "
+                    f"block={self.block}; leave one of them out, or pass block=1"
+                )
 
     @classmethod
     def paper(cls) -> "Kogbetliantz":
         """The algorithm as published. Its cost is quartic in n."""
         return cls(unsafe="skip", weights="virtual", precondition=False, stop="small-steps")
+
+
+def pointwise_options(method: Kogbetliantz) -> list[str]:
+    """Those of its choices, written as arguments, that only the pointwise algorithm can follow."""
+    names = "upsilon", "unsafe", "pivots", "weights", "stop"
+    chosen = {name: getattr(method, name) for name in names}
+    return [f"{name}={value!r}" for name, value in chosen.items() if value != getattr(Kogbetliantz, name)]

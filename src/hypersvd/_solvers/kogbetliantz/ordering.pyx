@@ -1,10 +1,9 @@
 """Section 4: the dynamic choice of a multi-step's pivots."""
 
-from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
 from hypersvd._runtime.kernels cimport (
     hsvd_augment,
@@ -49,21 +48,36 @@ cdef hsvd_pair *odd_even_sort(
     return pairs
 
 
-cdef ptrdiff_t next_survivor(Workspace w, hsvd_pair *pairs, ptrdiff_t i, ptrdiff_t count) noexcept nogil:
-    """The parallel loop of Algorithm 4.2: the first pair after the ith that collides with no pivot."""
-    cdef ptrdiff_t task, first, least = count, run = (count - i - 1 + w.threads - 1) // w.threads
+cdef ptrdiff_t strike(Workspace w, hsvd_pair *pairs, ptrdiff_t count) noexcept nogil:
+    """The parallel loop of Algorithm 4.2: keeps the pairs that collide with no pivot. Returns their count."""
+    cdef ptrdiff_t task, first, survivors = 0, run = (count + w.threads - 1) // w.threads
     for task in prange(w.threads, num_threads=w.threads, schedule="static"):
-        first = min(i + 1 + task * run, count)
-        w.by_task[task] = w.k.strike(pairs, first, min(first + run, count), pairs[i])
+        first = min(task * run, count)
+        w.by_task[task] = w.k.strike(pairs + first, min(run, count - first), w.blocked)
     for task in range(w.threads):
-        least = min(least, w.by_task[task])
-    return least
+        memmove(pairs + survivors, pairs + min(task * run, count), w.by_task[task] * sizeof(hsvd_pair))
+        survivors += w.by_task[task]
+    return survivors
+
+
+cdef ptrdiff_t match_in_parallel(Workspace w, hsvd_pair *pairs, ptrdiff_t count, ptrdiff_t most) noexcept nogil:
+    """Algorithm 4.2. One pivot is too little work for a team, so each round takes all that it can from the
+    head of the list. The head doubles, which leaves at most log₂ n rounds."""
+    cdef ptrdiff_t pivots = 0, head = w.it.n
+    while True:
+        head = min(head, count)
+        pivots = w.k.match(pairs, head, w.blocked, w.log[w.logged].order, pivots, most)
+        if head == count or pivots == most:
+            return pivots
+        pairs += head
+        count = strike(w, pairs, count - head)
+        head *= 2
 
 
 def choose_from_all(Workspace w, ptrdiff_t most, bint in_parallel):
     """As published: sorts all valid pairs, and matches by Algorithm 4.2 or 4.1. Returns the pivots' count."""
     cdef hsvd_multistep *step = &w.log[w.logged]
-    cdef ptrdiff_t count, i = 0
+    cdef ptrdiff_t count
     cdef hsvd_pair *pairs
     cdef int tasks
     if not w.it.virtual:
@@ -73,12 +87,10 @@ def choose_from_all(Workspace w, ptrdiff_t most, bint in_parallel):
         count = w.k.collect(&w.it, w.pairs)
         tasks = <int>max(1, min(w.threads, count // LEAST_SORT))
         pairs = odd_even_sort(w.k, w.pairs, w.spare_pairs, count, tasks, w.threads)
-        step.pivots = 0 if in_parallel else w.k.match(pairs, count, w.blocked, step.order, 0, most)
-    while in_parallel and i < count and step.pivots < most:
-        with nogil:
-            step.pivots = w.k.match(pairs + i, 1, w.blocked, step.order, step.pivots, most)
-            i = next_survivor(w, pairs, i, count)
-        PyErr_CheckSignals()
+        if in_parallel:
+            step.pivots = match_in_parallel(w, pairs, count, most)
+        else:
+            step.pivots = w.k.match(pairs, count, w.blocked, step.order, 0, most)
     return step.pivots
 
 

@@ -1,0 +1,107 @@
+/* The transformations of a block multi-step, by products on one tile at a time. Each call writes only the
+ * columns of its own group. */
+#include <string.h>
+
+#include "kogbetliantz/block_layout.h"
+
+ptrdiff_t KERNEL(tiles_room)(const hsvd_blocks *b) { return 2 * tile_room(b); }
+
+/* The norm of a block of G that lies in a tile. Where the squares underflow, its largest entry stands in. */
+static double norm_of(const hsvd_blocks *b, block tile, ptrdiff_t q, ptrdiff_t p) {
+    const ptrdiff_t top = b->edges[p], span = whole_vectors(b->edges[p + 1] - top) / LANES;
+    const vec scale = splat(b->it->scale);
+    vec squares = splat(0), largest = splat(0);
+    for (ptrdiff_t j = b->edges[q]; j < b->edges[q + 1]; j++) {
+        const double *row = block_row(tile, j - b->edges[q]);
+        vec of_row = splat(0);
+        for (ptrdiff_t k = 0; k < span; k++) {
+            const num x = unless_negligible(b, packed_load(row, k), j, top + k * LANES);
+            of_row = add_abs2(of_row, nscale(scale, x));
+            largest = vmax(largest_part(x), largest);
+        }
+        squares += of_row;
+    }
+    return greater(max_lanes(largest), sqrt(sum_lanes(squares)) / b->it->scale);
+}
+
+/* Must follow each change of the diagonal, before any norm is taken. */
+void KERNEL(find_roots)(const hsvd_blocks *b) {
+    for (ptrdiff_t i = 0; i < b->it->n; i++)
+        b->roots[i] = root_for(nsplat(b->it->columns + i * PARTS * b->it->ld + i, b->it->ld));
+}
+
+/* The first norms of one block of columns. */
+void KERNEL(measure_block)(const hsvd_blocks *b, ptrdiff_t q, double *scratch) {
+    const runs columns = runs_of(b, &(hsvd_group){q, q, NULL});
+    for (ptrdiff_t p = 0; p < b->count; p++) {
+        const runs rows = runs_of(b, &(hsvd_group){p, p, NULL});
+        const block tile = tile_at(b, scratch, 0, order_of(rows));
+        copy_tile(b->it->columns, b->it->ld, columns, rows, tile, false);
+        for (ptrdiff_t i = 0; i < order_of(rows) && p == q; i++)
+            set_element(block_row(tile, i), i, zero());
+        b->norms[q * b->count + p] = norm_of(b, tile, q, p);
+    }
+}
+
+/* An accepted pivot becomes the diagonal of its values. */
+void KERNEL(settle_pivot)(const hsvd_blocks *b, const hsvd_group *g) {
+    const runs r = runs_of(b, g);
+    for (ptrdiff_t j = 0; j < order_of(r); j++) {
+        const ptrdiff_t at = index_of(r, j);
+        double *column = b->it->columns + at * PARTS * b->it->ld;
+        for (int part = 0; part < PARTS; part++)
+            for (int run = 0; run < 2; run++)
+                memset(column + part * b->it->ld + r.first[run], 0, (size_t)r.size[run] * sizeof *column);
+        column[at] = factor_of(b, g, VALUES).data[j];
+    }
+    const ptrdiff_t ends[2] = {g->p, g->q};
+    for (int i = 0; i < 4; i++)
+        b->norms[ends[i / 2] * b->count + ends[i % 2]] = 0;
+}
+
+/* G := Û* G V̂ on the columns of one group and the rows of another, and the new norms there. */
+static void update_tile(const hsvd_blocks *b, const hsvd_group *of_columns, const hsvd_group *of_rows,
+                        double *scratch) {
+    const runs columns = runs_of(b, of_columns), rows = runs_of(b, of_rows);
+    const ptrdiff_t n = order_of(columns), padded = padded_order(rows);
+    const bool right = of_columns->p != of_columns->q, left = of_rows->p != of_rows->q;
+    const block first = tile_at(b, scratch, 0, padded), second = tile_at(b, scratch, right, padded),
+                last = tile_at(b, scratch, right != left, padded);
+    copy_tile(b->it->columns, b->it->ld, columns, rows, first, false);
+    if (right)
+        KERNEL(multiply)(second, n, factor_of(b, of_columns, V_TRANSPOSED), n, first, false);
+    if (left)
+        KERNEL(multiply)(last, n, second, padded, factor_of(b, of_rows, U_CONJUGATE), false);
+    copy_tile(b->it->columns, b->it->ld, columns, rows, last, true);
+
+    for (int i = 0; i <= right; i++)
+        for (int j = 0; j <= left; j++) {
+            const ptrdiff_t q = i ? of_columns->q : of_columns->p, p = j ? of_rows->q : of_rows->p;
+            const block part = block_from(last, i * columns.size[0], j * whole_vectors(rows.size[0]) / LANES);
+            b->norms[q * b->count + p] = norm_of(b, part, q, p);
+        }
+}
+
+/* The columns of G that belong to one of a multi-step's groups, outside its own pivot. */
+void KERNEL(update_columns)(const hsvd_blocks *b, const hsvd_group *groups, ptrdiff_t count, ptrdiff_t index,
+                            double *scratch) {
+    const hsvd_group *own = groups + index;
+    for (const hsvd_group *other = groups; other < groups + count; other++)
+        if (other != own && (own->p != own->q || other->p != other->q))
+            update_tile(b, own, other, scratch);
+}
+
+/* A pivot's columns of U, or of V, which are kept in strips. */
+void KERNEL(update_vectors)(const hsvd_blocks *b, const hsvd_group *g, bool right, double *strips,
+                            double *scratch) {
+    const runs r = runs_of(b, g);
+    const block factor = factor_of(b, g, right ? V_TRANSPOSED : U_ADJOINT);
+    for (ptrdiff_t first = 0; first < b->it->n; first += HSVD_STRIP) {
+        const runs part = {{0, 0}, {whole_vectors(smaller(HSVD_STRIP, b->it->n - first)), 0}};
+        const block old = tile_at(b, scratch, 0, part.size[0]), new = tile_at(b, scratch, 1, part.size[0]);
+        double *strip = strips + first * b->it->padded * PARTS;
+        copy_tile(strip, HSVD_STRIP, r, part, old, false);
+        KERNEL(multiply)(new, order_of(r), factor, order_of(r), old, false);
+        copy_tile(strip, HSVD_STRIP, r, part, new, true);
+    }
+}

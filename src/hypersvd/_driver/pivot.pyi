@@ -1,0 +1,5 @@
+from hypersvd._driver.plan import Thresholds
+from hypersvd._solvers.kogbetliantz.blocks import PivotSolver
+
+class PivotsByJacobi(PivotSolver):
+    def __init__(self, thresholds: Thresholds) -> None: ...

@@ -1,0 +1,188 @@
+"""The block multi-step: dynamic ordering of pairs of blocks, the veto, and the transformations."""
+
+from libc.math cimport hypot, sqrt
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from hypersvd._runtime.kernels cimport hsvd_augment, hsvd_blocks, hsvd_group, hsvd_pair
+from hypersvd._runtime.native cimport address, reserve, team_for
+from hypersvd._runtime.scheduler cimport Tasks, run_on
+from hypersvd._solvers.kogbetliantz.workspace cimport Workspace
+
+# The time that a pivot takes, in multiply-adds over the cube of its order.
+cdef double WORK_OF_PIVOT = 16
+
+cdef enum:
+    # A pair that was turned down rests until its blocks have been in pivots of so many multi-steps. Trying it
+    # again after one would triple the vetoes.
+    REST = 6
+
+
+cdef class PivotSolver:
+    """The HSVD of a block pivot, on any thread. The driver supplies a subclass; this one solves none."""
+
+    cdef ptrdiff_t room(self, const hsvd_kernels *k, ptrdiff_t order) noexcept:
+        return 0
+
+    cdef bint solve(self, const hsvd_kernels *k, const hsvd_pivot *pivot, double *scratch) noexcept nogil:
+        return False
+
+
+cdef class Blocks:
+    """An iterate in blocks that start at `edges`. Its workspace's scale must be that of a fresh renewal."""
+
+    cdef Workspace w
+    cdef PivotSolver solver
+    cdef hsvd_blocks b
+    cdef readonly ptrdiff_t vetoes
+    cdef ptrdiff_t pivots, groups  # of the multi-step in the making, whose idle blocks follow its pivots
+    cdef hsvd_group *group
+    cdef uint8_t *accepted  # by group
+    cdef uint8_t *rest  # at (p, q), for p < q: what is left of it
+    cdef uint32_t *blocked
+    cdef int32_t *order
+    cdef hsvd_pair *pairs
+    cdef int threads
+    cdef double *scratch
+    cdef ptrdiff_t room
+    cdef list keep
+
+    def __init__(self, Workspace w, edges, PivotSolver solver):
+        cdef ptrdiff_t i, count = len(edges) - 1, widest = (edges[1:] - edges[:-1]).max()
+        self.w, self.solver, self.keep = w, solver, [edges]
+        self.b = hsvd_blocks(
+            it=&w.it, count=count, widest=widest, edges=<int64_t *>address(edges),
+            roots=reserve(self.keep, w.it.ld + 8), norms=reserve(self.keep, count * count),
+        )
+        self.group = <hsvd_group *>reserve(self.keep, count * sizeof(hsvd_group) // sizeof(double))
+        cdef ptrdiff_t room = w.k.factors_room(&self.b)
+        cdef double *factors = reserve(self.keep, count // 2 * room)
+        for i in range(count // 2):
+            self.group[i].factors = factors + i * room
+        self.accepted = <uint8_t *>reserve(self.keep, count)
+        self.rest = <uint8_t *>reserve(self.keep, count * count // 8 + 1)
+        self.blocked, self.order = <uint32_t *>reserve(self.keep, count), <int32_t *>reserve(self.keep, count)
+        self.pairs = <hsvd_pair *>reserve(self.keep, count * count * sizeof(hsvd_pair) // sizeof(double))
+
+        self.threads = team_for(self.work_of_update() * count)
+        self.room = w.k.pivot_room(&self.b) + max(solver.room(w.k, 2 * widest), w.k.tiles_room(&self.b))
+        self.room = (self.room + 7) // 8 * 8
+        self.scratch = reserve(self.keep, min(self.threads, count) * self.room)
+        w.k.find_roots(&self.b)
+        self.run(Tasks(measure_task, <void *>self, count, w.it.n * widest, self.room))
+
+    cdef double work_of_update(self) noexcept:
+        return 4.0 * self.w.it.n * self.b.widest ** 2 * self.w.parts ** 2
+
+    cdef int run(self, Tasks tasks) except -1:
+        return run_on(&tasks, 1 if tasks.count == 1 else min(self.threads, self.b.count), self.scratch, None)
+
+    def off_norm(self):
+        """The paper's off(G) without the negligible entries, in the units of the iterate."""
+        cdef double largest = 0, squares = 0
+        cdef ptrdiff_t i
+        for i in range(self.b.count ** 2):
+            largest = max(largest, self.b.norms[i])
+        for i in range(self.b.count ** 2 if largest else 0):
+            squares += (self.b.norms[i] / largest) ** 2
+        return largest * sqrt(squares)
+
+    cdef ptrdiff_t match(self) noexcept nogil:
+        """Adds pivots from the free blocks, the heaviest pair first. Returns how many."""
+        cdef ptrdiff_t i, p, q, listed = 0, count = self.b.count
+        cdef const double *norms = self.b.norms
+        cdef double weight
+        cdef uint64_t key
+        for p in range(count):
+            for q in range(p + 1, 0 if self.blocked[p] else count):
+                weight = hypot(norms[p * count + q], norms[q * count + p])
+                if norms[p * count + p] or norms[q * count + q]:
+                    weight = hypot(weight, hypot(norms[p * count + p], norms[q * count + q]))
+                if weight > 0 and not self.blocked[q] and not self.rest[p * count + q]:
+                    memcpy(&key, &weight, sizeof(key))  # positive doubles sort as their bits do
+                    self.pairs[listed] = hsvd_augment(key, p, q)
+                    listed += 1
+        self.w.k.sort_pairs(self.pairs, listed, self.pairs + listed)
+        listed = self.w.k.match(self.pairs, listed, self.blocked, self.order, 0, count // 2)
+        for i in range(listed):
+            self.group[self.pivots + i].p = self.order[2 * i]
+            self.group[self.pivots + i].q = self.order[2 * i + 1]
+        return listed
+
+    cdef int choose(self) except -1:
+        """Each turn of the loop takes or turns down a pair, so it ends."""
+        cdef double work = WORK_OF_PIVOT * (2 * self.b.widest) ** 3 * self.w.parts ** 2
+        cdef ptrdiff_t i, first, tried
+        cdef hsvd_group g
+        memset(self.blocked, 0, self.b.count * sizeof(uint32_t))
+        self.pivots = 0
+        while tried := self.match():
+            self.run(Tasks(solve_task, <void *>self, tried, work, self.room))
+            first = self.pivots
+            for i in range(first, first + tried):
+                g = self.group[i]
+                if self.accepted[i]:
+                    self.group[i], self.group[self.pivots] = self.group[self.pivots], g
+                    self.pivots += 1
+                else:
+                    self.rest[g.p * self.b.count + g.q] = REST
+                    self.blocked[g.p] = self.blocked[g.q] = 0
+                    self.vetoes += 1
+        return 0
+
+    def multistep(self):
+        """Makes one. Returns the count of index pairs between its blocks, or 0 if it has found no pivot."""
+        cdef ptrdiff_t i, p, q, pairs = 0, count = self.b.count
+        cdef const int64_t *edges = self.b.edges
+        self.choose()
+        if self.pivots == 0:  # only the pairs that have not changed since their veto need go on resting
+            for i in range(count * count):
+                self.rest[i] = REST if self.rest[i] == REST else 0
+            self.choose()
+        self.groups = self.pivots
+        for p in range(count):
+            if not self.blocked[p]:
+                self.group[self.groups].p = self.group[self.groups].q = p
+                self.groups += 1
+            for q in range(p + 1, count):
+                if self.rest[p * count + q] and (self.blocked[p] or self.blocked[q]):
+                    self.rest[p * count + q] -= 1
+        for i in range(self.pivots):
+            p, q = self.group[i].p, self.group[i].q
+            pairs += (edges[p + 1] - edges[p]) * (edges[q + 1] - edges[q])
+            self.w.k.settle_pivot(&self.b, &self.group[i])
+        self.w.k.find_roots(&self.b)
+        cdef ptrdiff_t bases = (self.w.left_strips != NULL) + (self.w.right_strips != NULL)
+        cdef ptrdiff_t tasks = self.groups + bases * self.pivots
+        self.run(Tasks(update_task, <void *>self, tasks, 2 * self.work_of_update(), self.room))
+        return pairs
+
+    cdef void solve(self, ptrdiff_t index, double *scratch) noexcept nogil:
+        cdef hsvd_group *g = &self.group[self.pivots + index]
+        cdef hsvd_pivot pivot = self.w.k.take_pivot(&self.b, g, scratch)
+        scratch += self.w.k.pivot_room(&self.b)
+        self.accepted[self.pivots + index] = (
+            self.solver.solve(self.w.k, &pivot, scratch) and self.w.k.accept_pivot(&self.b, g, &pivot, scratch)
+        )
+
+    cdef void update(self, ptrdiff_t index, double *scratch) noexcept nogil:
+        """G's columns come first, since they take longest, then U's, and then V's."""
+        if index < self.groups:
+            self.w.k.update_columns(&self.b, self.group, self.groups, index, scratch)
+            return
+        index -= self.groups
+        cdef bint right = index >= self.pivots
+        cdef double *strips = self.w.right_strips if right else self.w.left_strips
+        self.w.k.update_vectors(&self.b, &self.group[index % self.pivots], right, strips, scratch)
+
+
+cdef void measure_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
+    (<Blocks>job).w.k.measure_block(&(<Blocks>job).b, index, scratch)
+
+
+cdef void solve_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
+    (<Blocks>job).solve(index, scratch)
+
+
+cdef void update_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
+    (<Blocks>job).update(index, scratch)
