@@ -8,7 +8,7 @@ from timing import in_turns, table
 from hypersvd import Kogbetliantz, hsvd, testing
 
 VARIANTS = {
-    "Gram weights": (Kogbetliantz(), [96, 128, 192, 256, 384]),
+    "Gram weights": (Kogbetliantz(block=1), [96, 128, 192, 256, 384]),
     "virtual weights": (Kogbetliantz(weights="virtual"), [96, 128, 192, 256, 384]),
     "Gram weights, one pivot a step": (Kogbetliantz(pivots=1), [48, 64, 96, 128]),
     "virtual weights, one pivot a step": (Kogbetliantz(weights="virtual", pivots=1), [32, 48, 64, 96]),

@@ -86,7 +86,7 @@ def seconds(call):
 def kogbetliantz(n):
     """A batch of multi-steps in the first cycle, with the Gram matrix in use."""
     _, R, _, signs = hypersvd.jurv(*gaussian((n, n)))
-    iterate = Iterate(R, signs.astype(float), hypersvd.Kogbetliantz(), Want.THIN)
+    iterate = Iterate(R, signs.astype(float), hypersvd.Kogbetliantz(block=1), Want.THIN)
     iterate.renew()
     start, space, entries = iterate.columns.copy(), iterate.workspace, BATCH * n * n
     phases = [weights.weigh, partial(ordering.choose_by_partners, most=n // 2), transform.transform]

@@ -1,7 +1,9 @@
 """Arbitrary shapes and bit patterns through every public function. Each call must end in an answer that is
 verified here, or in a documented error.
 
-    python tests/fuzzing.py FIRST_SEED SECONDS
+    python tests/fuzzing.py FIRST_SEED SECONDS [blocks]
+
+With "blocks", every call is by block Kogbetliantz.
 """
 
 import sys
@@ -16,6 +18,7 @@ from hypersvd import ConvergenceError, Kogbetliantz, NoHSVDError
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 2.0, 5e-324, 2.3e-308, 1e-160, 1e154, 1e300, -1.7e308, 1 + EPS]
 EXPERIMENTAL = [Kogbetliantz.paper(), Kogbetliantz(upsilon=0.8), Kogbetliantz(pivots=2, precondition=False)]
+BLOCKS = [Kogbetliantz(block=width, max_cycles=20) for width in (2, 3, 4, 8, 13, 32, "auto")]
 
 
 def entries(rng, shape, kind):
@@ -126,17 +129,18 @@ def try_eigh_factored(rng, G, J, method):
         assert_spectrum(G, J, np.sqrt(abs(values)), np.sign(values), vectors)
 
 
-def one_case(seed):
+def one_case(seed, blocks=False):
     """Returns the name of the outcome, or raises."""
     rng = np.random.default_rng(seed)
     attempt = rng.choice(
         [try_hsvd, try_hsvd, try_hsvdvals, try_hsvd2x2, try_jurv, try_eigh, try_eigh_factored]
     )
-    largest = rng.choice([4, 10, 30, 80, 220], p=[0.33, 0.38, 0.22, 0.05, 0.02])
+    odds = [0.05, 0.2, 0.35, 0.3, 0.1] if blocks else [0.33, 0.38, 0.22, 0.05, 0.02]
+    largest = rng.choice([4, 10, 30, 80, 220], p=odds)
     shape = (2, 2) if attempt is try_hsvd2x2 else tuple(rng.integers(0, largest + 1, 2))
     if rng.random() < 0.4:
         shape = (shape[0], shape[0])
-    methods = ["auto", "auto", "kogbetliantz"] + (EXPERIMENTAL if largest <= 10 else [])
+    methods = BLOCKS if blocks else ["auto", "auto", "kogbetliantz"] + (EXPERIMENTAL if largest <= 10 else [])
     method = methods[rng.integers(len(methods))]
     with np.errstate(all="ignore"):
         G, J = matrix(rng, shape), rng.choice([-1, 1], shape[1])
@@ -163,7 +167,7 @@ if __name__ == "__main__":
     seed, deadline, outcomes = int(sys.argv[1]), time.monotonic() + float(sys.argv[2]), Counter()
     while time.monotonic() < deadline:
         try:
-            outcomes[one_case(seed)] += 1
+            outcomes[one_case(seed, "blocks" in sys.argv)] += 1
         except Exception as error:
             outcomes["FAULT"] += 1
             print(f"seed {seed}: {error!r}", flush=True)

@@ -27,6 +27,7 @@ METHODS = {
     "auto": "auto",
     "jacobi": "jacobi",
     "kogbetliantz": "kogbetliantz",
+    "blocks": hypersvd.Kogbetliantz(block=3),
     "the route of large orders": ByJacobi(Thresholds(pointwise_entries=0, across_entries=0, costly_order=0)),
 }
 

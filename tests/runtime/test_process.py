@@ -166,7 +166,8 @@ def test_both_sides_of_a_fork_go_on_in_parallel():
 @pytest.mark.parametrize(
     ("call", "loop"),
     [
-        ("hsvd(G[:700, :700], method='kogbetliantz')", "_converge"),
+        ("hsvd(G[:700, :700], method='kogbetliantz')", "_converge_by_blocks"),
+        ("hsvd(G[:700, :700], method=hypersvd.Kogbetliantz(block=1))", "_converge"),
         ("hsvd(G[:300, :300], J[:300], method=hypersvd.Kogbetliantz.paper())", "_converge"),
         ("hsvd(G, J)", "_call"),
         ("jurv(G + 1j * G.T, J)", "__init__"),

@@ -143,7 +143,9 @@ def test_values_alone_are_the_same_bits(field):
     assert np.array_equal(hsvdvals(G, J, method="kogbetliantz").s, hsvd(G, J, method="kogbetliantz").s)
 
 
-@pytest.mark.parametrize(("n", "options"), [(270, Kogbetliantz()), (120, Kogbetliantz(weights="virtual"))])
+@pytest.mark.parametrize(
+    ("n", "options"), [(270, Kogbetliantz(block=1)), (120, Kogbetliantz(weights="virtual"))]
+)
 def test_the_thread_count_changes_no_bit(n, options):
     G, J = gaussian((n, n))
     results = set()
