@@ -61,9 +61,8 @@ typedef struct {
     uint64_t weight, place;
 } hsvd_pair;
 
-/* A weight's key has its bits, flipped so that they sort as unsigned integers. Every NaN has the least key,
+/* A weight's key has its bits, flipped so that they sort as unsigned integers. Every NaN has the key 0,
  * and a pair is valid if its key is above that of -infinity. */
-#define HSVD_KEY_OF_NAN 0
 #define HSVD_KEY_OF_MINUS_INFINITY UINT64_C(0x000fffffffffffff)
 
 static inline hsvd_pair hsvd_augment(uint64_t key, ptrdiff_t p, ptrdiff_t q) {

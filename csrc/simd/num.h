@@ -62,7 +62,7 @@ INLINE num nmadd_real(vec x, num b, num c) { return (num){madd(x, b.re, c.re), m
 INLINE num nmadd(num a, num b, num c) {
     if (!COMPLEX)
         return real(madd(a.re, b.re, c.re));
-    return (num){madd(a.re, b.re, madd(-a.im, b.im, c.re)), madd(a.re, b.im, madd(a.im, b.re, c.im))};
+    return (num){madd(a.re, b.re, msub(a.im, b.im, c.re)), madd(a.re, b.im, madd(a.im, b.re, c.im))};
 }
 
 INLINE num nmul(num a, num b) {

@@ -188,6 +188,18 @@ INLINE vec madd(vec a, vec b, vec c) {
 #endif
 }
 
+/* c - a b, likewise. Given madd(-a, b, c) with a broadcast a, GCC negates the scalar and broadcasts it again.
+ */
+INLINE vec msub(vec a, vec b, vec c) {
+#if defined(HSVD_AVX512)
+    return _mm512_fnmadd_pd(a, b, c);
+#elif defined(HSVD_AVX2)
+    return _mm256_fnmadd_pd(a, b, c);
+#else
+    return madd(-a, b, c);
+#endif
+}
+
 /* 1/x and 1/sqrt(x) to 26 bits or more, for quantities that only steer. */
 INLINE vec rough_inverse(vec x) {
 #if defined(HSVD_AVX512)
