@@ -1,5 +1,5 @@
-/* The transformations of a block multi-step, by products on one tile at a time. Each call writes only the
- * columns of its own group. */
+/* The transformations of a block multi-step, by products on one tile at a time. No two calls of a multi-step
+ * write to the same place. */
 #include <string.h>
 
 #include "kogbetliantz/block_layout.h"
@@ -60,8 +60,8 @@ void KERNEL(settle_pivot)(const hsvd_blocks *b, const hsvd_group *g) {
 }
 
 /* G := Û* G V̂ on the columns of one group and the rows of another, and the new norms there. */
-static void update_tile(const hsvd_blocks *b, const hsvd_group *of_columns, const hsvd_group *of_rows,
-                        double *scratch) {
+void KERNEL(update_tile)(const hsvd_blocks *b, const hsvd_group *of_columns, const hsvd_group *of_rows,
+                         double *scratch) {
     const runs columns = runs_of(b, of_columns), rows = runs_of(b, of_rows);
     const ptrdiff_t n = order_of(columns), padded = padded_order(rows);
     const bool right = of_columns->p != of_columns->q, left = of_rows->p != of_rows->q;
@@ -80,15 +80,6 @@ static void update_tile(const hsvd_blocks *b, const hsvd_group *of_columns, cons
             const block part = block_from(last, i * columns.size[0], j * whole_vectors(rows.size[0]) / LANES);
             b->norms[q * b->count + p] = norm_of(b, part, q, p);
         }
-}
-
-/* The columns of G that belong to one of a multi-step's groups, outside its own pivot. */
-void KERNEL(update_columns)(const hsvd_blocks *b, const hsvd_group *groups, ptrdiff_t count, ptrdiff_t index,
-                            double *scratch) {
-    const hsvd_group *own = groups + index;
-    for (const hsvd_group *other = groups; other < groups + count; other++)
-        if (other != own && (own->p != own->q || other->p != other->q))
-            update_tile(b, own, other, scratch);
 }
 
 /* A pivot's columns of U, or of V, which are kept in strips. */

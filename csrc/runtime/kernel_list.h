@@ -104,8 +104,8 @@ ptrdiff_t KERNEL(tiles_room)(const hsvd_blocks *);
 void KERNEL(find_roots)(const hsvd_blocks *);
 void KERNEL(measure_block)(const hsvd_blocks *, ptrdiff_t q, double *scratch);
 void KERNEL(settle_pivot)(const hsvd_blocks *, const hsvd_group *);
-void KERNEL(update_columns)(const hsvd_blocks *, const hsvd_group *, ptrdiff_t count, ptrdiff_t index,
-                            double *scratch);
+void KERNEL(update_tile)(const hsvd_blocks *, const hsvd_group *of_columns, const hsvd_group *of_rows,
+                         double *scratch);
 void KERNEL(update_vectors)(const hsvd_blocks *, const hsvd_group *, bool right, double *strips,
                             double *scratch);
 

@@ -238,7 +238,7 @@ cdef extern from "runtime/kernels.h" nogil:
         void find_roots(const hsvd_blocks *) nogil
         void measure_block(const hsvd_blocks *, ptrdiff_t, double *) nogil
         void settle_pivot(const hsvd_blocks *, const hsvd_group *) nogil
-        void update_columns(const hsvd_blocks *, const hsvd_group *, ptrdiff_t, ptrdiff_t, double *) nogil
+        void update_tile(const hsvd_blocks *, const hsvd_group *, const hsvd_group *, double *) nogil
         void update_vectors(const hsvd_blocks *, const hsvd_group *, c_bool, double *, double *) nogil
 
         ptrdiff_t pivot_scratch(ptrdiff_t) nogil

@@ -88,6 +88,7 @@ def _converge_by_blocks(
             if off > STALLED * off_a_cycle_ago:
                 break
             off_a_cycle_ago = off
+    blocks.finish()
     return -(-done * (n - 1) // per_cycle), steps
 
 

@@ -9,10 +9,9 @@ from hypersvd._runtime.native cimport address, reserve, team_for
 from hypersvd._runtime.scheduler cimport Tasks, run_on
 from hypersvd._solvers.kogbetliantz.workspace cimport Workspace
 
-# The time that a pivot takes, in multiply-adds over the cube of its order.
-cdef double WORK_OF_PIVOT = 16
-
 cdef enum:
+    TILES_OF_PIVOT = 8  # the time that a pivot takes, in updates of a tile
+
     # A pair that was turned down rests until its blocks have been in pivots of so many multi-steps. Trying it
     # again after one would triple the vetoes.
     REST = 6
@@ -29,14 +28,20 @@ cdef class PivotSolver:
 
 
 cdef class Blocks:
-    """An iterate in blocks that start at `edges`. Its workspace's scale must be that of a fresh renewal."""
+    """An iterate in blocks that start at `edges`. Its workspace's scale must be that of a fresh renewal.
+
+    U and V lag one multi-step behind G, until `finish`. Their updates then fill the time that threads would
+    spend waiting for the last of the next pivots.
+    """
 
     cdef Workspace w
     cdef PivotSolver solver
     cdef hsvd_blocks b
     cdef readonly ptrdiff_t vetoes
-    cdef ptrdiff_t pivots, groups  # of the multi-step in the making, whose idle blocks follow its pivots
-    cdef hsvd_group *group
+    cdef hsvd_group *group  # of the multi-step in the making: its pivots, and then its idle blocks
+    cdef ptrdiff_t pivots, tried, groups
+    cdef hsvd_group *lagging  # the pivots that U and V have yet to see
+    cdef ptrdiff_t lag
     cdef uint8_t *accepted  # by group
     cdef uint8_t *rest  # at (p, q), for p < q: what is left of it
     cdef uint32_t *blocked
@@ -44,38 +49,45 @@ cdef class Blocks:
     cdef hsvd_pair *pairs
     cdef int threads
     cdef double *scratch
-    cdef ptrdiff_t room
+    cdef ptrdiff_t pivot_room, scratch_size
     cdef list keep
 
     def __init__(self, Workspace w, edges, PivotSolver solver):
-        cdef ptrdiff_t i, count = len(edges) - 1, widest = (edges[1:] - edges[:-1]).max()
+        cdef ptrdiff_t count = len(edges) - 1, widest = (edges[1:] - edges[:-1]).max()
         self.w, self.solver, self.keep = w, solver, [edges]
         self.b = hsvd_blocks(
             it=&w.it, count=count, widest=widest, edges=<int64_t *>address(edges),
             roots=reserve(self.keep, w.it.ld + 8), norms=reserve(self.keep, count * count),
         )
-        self.group = <hsvd_group *>reserve(self.keep, count * sizeof(hsvd_group) // sizeof(double))
-        cdef ptrdiff_t room = w.k.factors_room(&self.b)
-        cdef double *factors = reserve(self.keep, count // 2 * room)
-        for i in range(count // 2):
-            self.group[i].factors = factors + i * room
+        self.group = self.new_groups()
+        self.lagging = self.new_groups() if w.left_strips else self.group
         self.accepted = <uint8_t *>reserve(self.keep, count)
         self.rest = <uint8_t *>reserve(self.keep, count * count // 8 + 1)
         self.blocked, self.order = <uint32_t *>reserve(self.keep, count), <int32_t *>reserve(self.keep, count)
         self.pairs = <hsvd_pair *>reserve(self.keep, count * count * sizeof(hsvd_pair) // sizeof(double))
 
-        self.threads = team_for(self.work_of_update() * count)
-        self.room = w.k.pivot_room(&self.b) + max(solver.room(w.k, 2 * widest), w.k.tiles_room(&self.b))
-        self.room = (self.room + 7) // 8 * 8
-        self.scratch = reserve(self.keep, min(self.threads, count) * self.room)
+        self.threads = team_for(self.work_of_tile() * count * count / 4)
+        self.pivot_room = w.k.pivot_room(&self.b) + max(solver.room(w.k, 2 * widest), w.k.tiles_room(&self.b))
+        self.pivot_room = (self.pivot_room + 7) // 8 * 8
+        self.scratch_size = min(self.threads, max(count // 2, 1)) * self.pivot_room
+        self.scratch = reserve(self.keep, self.scratch_size)
         w.k.find_roots(&self.b)
-        self.run(Tasks(measure_task, <void *>self, count, w.it.n * widest, self.room))
+        self.run(Tasks(measure_task, <void *>self, count, w.it.n * widest, w.k.tiles_room(&self.b)))
 
-    cdef double work_of_update(self) noexcept:
-        return 4.0 * self.w.it.n * self.b.widest ** 2 * self.w.parts ** 2
+    cdef hsvd_group *new_groups(self) except NULL:
+        cdef ptrdiff_t i, count = self.b.count, room = self.w.k.factors_room(&self.b)
+        cdef hsvd_group *groups = <hsvd_group *>reserve(self.keep, count * sizeof(hsvd_group) // sizeof(double))
+        cdef double *factors = reserve(self.keep, count // 2 * room)
+        for i in range(count // 2):
+            groups[i].factors = factors + i * room
+        return groups
+
+    cdef double work_of_tile(self) noexcept:
+        return 2 * (2.0 * self.b.widest) ** 3 * self.w.parts ** 2
 
     cdef int run(self, Tasks tasks) except -1:
-        return run_on(&tasks, 1 if tasks.count == 1 else min(self.threads, self.b.count), self.scratch, None)
+        """On as many threads as have room."""
+        return run_on(&tasks, min(self.threads, tasks.count, self.scratch_size // tasks.room), self.scratch, None)
 
     def off_norm(self):
         """The paper's off(G) without the negligible entries, in the units of the iterate."""
@@ -109,15 +121,22 @@ cdef class Blocks:
             self.group[self.pivots + i].q = self.order[2 * i + 1]
         return listed
 
+    cdef int solve_and_catch_up(self, ptrdiff_t tried) except -1:
+        cdef ptrdiff_t bases = (self.w.left_strips != NULL) + (self.w.right_strips != NULL)
+        cdef double work = self.work_of_tile() * max(TILES_OF_PIVOT, self.b.count // 4)
+        self.tried = tried
+        self.run(Tasks(solve_task, <void *>self, tried + bases * self.lag, work, self.pivot_room))
+        self.lag = 0
+        return 0
+
     cdef int choose(self) except -1:
         """Each turn of the loop takes or turns down a pair, so it ends."""
-        cdef double work = WORK_OF_PIVOT * (2 * self.b.widest) ** 3 * self.w.parts ** 2
         cdef ptrdiff_t i, first, tried
         cdef hsvd_group g
         memset(self.blocked, 0, self.b.count * sizeof(uint32_t))
         self.pivots = 0
         while tried := self.match():
-            self.run(Tasks(solve_task, <void *>self, tried, work, self.room))
+            self.solve_and_catch_up(tried)
             first = self.pivots
             for i in range(first, first + tried):
                 g = self.group[i]
@@ -139,6 +158,8 @@ cdef class Blocks:
             for i in range(count * count):
                 self.rest[i] = REST if self.rest[i] == REST else 0
             self.choose()
+        if self.pivots == 0:
+            return 0
         self.groups = self.pivots
         for p in range(count):
             if not self.blocked[p]:
@@ -152,10 +173,14 @@ cdef class Blocks:
             pairs += (edges[p + 1] - edges[p]) * (edges[q + 1] - edges[q])
             self.w.k.settle_pivot(&self.b, &self.group[i])
         self.w.k.find_roots(&self.b)
-        cdef ptrdiff_t bases = (self.w.left_strips != NULL) + (self.w.right_strips != NULL)
-        cdef ptrdiff_t tasks = self.groups + bases * self.pivots
-        self.run(Tasks(update_task, <void *>self, tasks, 2 * self.work_of_update(), self.room))
+        cdef ptrdiff_t room = self.w.k.tiles_room(&self.b)
+        self.run(Tasks(update_task, <void *>self, self.groups ** 2, self.work_of_tile(), room))
+        self.group, self.lagging, self.lag = self.lagging, self.group, self.pivots
         return pairs
+
+    def finish(self):
+        """Brings U and V up to date."""
+        self.solve_and_catch_up(0)
 
     cdef void solve(self, ptrdiff_t index, double *scratch) noexcept nogil:
         cdef hsvd_group *g = &self.group[self.pivots + index]
@@ -165,15 +190,16 @@ cdef class Blocks:
             self.solver.solve(self.w.k, &pivot, scratch) and self.w.k.accept_pivot(&self.b, g, &pivot, scratch)
         )
 
-    cdef void update(self, ptrdiff_t index, double *scratch) noexcept nogil:
-        """G's columns come first, since they take longest, then U's, and then V's."""
-        if index < self.groups:
-            self.w.k.update_columns(&self.b, self.group, self.groups, index, scratch)
-            return
-        index -= self.groups
-        cdef bint right = index >= self.pivots
+    cdef void update_vectors(self, ptrdiff_t index, double *scratch) noexcept nogil:
+        cdef bint right = index >= self.lag
         cdef double *strips = self.w.right_strips if right else self.w.left_strips
-        self.w.k.update_vectors(&self.b, &self.group[index % self.pivots], right, strips, scratch)
+        self.w.k.update_vectors(&self.b, &self.lagging[index % self.lag], right, strips, scratch)
+
+    cdef void update_tile(self, ptrdiff_t index, double *scratch) noexcept nogil:
+        """A pivot's own tile is settled, and two idle blocks leave theirs as it is."""
+        cdef ptrdiff_t columns = index // self.groups, rows = index % self.groups
+        if columns != rows and min(columns, rows) < self.pivots:
+            self.w.k.update_tile(&self.b, &self.group[columns], &self.group[rows], scratch)
 
 
 cdef void measure_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
@@ -181,8 +207,11 @@ cdef void measure_task(void *job, ptrdiff_t index, double *scratch) noexcept nog
 
 
 cdef void solve_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
-    (<Blocks>job).solve(index, scratch)
+    if index < (<Blocks>job).tried:
+        (<Blocks>job).solve(index, scratch)
+    else:
+        (<Blocks>job).update_vectors(index - (<Blocks>job).tried, scratch)
 
 
 cdef void update_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
-    (<Blocks>job).update(index, scratch)
+    (<Blocks>job).update_tile(index, scratch)

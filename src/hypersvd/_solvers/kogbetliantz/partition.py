@@ -11,8 +11,8 @@ LARGEST_POINTWISE = 96
 # With fewer blocks, little would be left of dynamic pivoting.
 LEAST_BLOCKS = 8
 
-# Wider blocks save cycles, but their pivots outgrow the cache, and too few are left for the threads.
-WIDEST_AUTOMATIC = 64
+# Wider blocks save cycles, but their pivots outgrow the cache.
+WIDEST_AUTOMATIC = 128
 
 # One pivot is solved without a look for Ctrl-C. At twice this order it takes about 0.1 s.
 WIDEST = 256
