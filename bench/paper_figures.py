@@ -1,7 +1,7 @@
 """Redraws the figures of section 6: the residual (6.1), the eigenvalue error (6.2) and the cycles (6.3).
 
-As in the paper, a point is the larger of two runs, one for each ε. Solid lines are the default Kogbetliantz,
-and dashed ones Kogbetliantz.paper(), whose cost is quartic. A star is one real run, with the first ε.
+As in the paper, a point is the larger of two runs, one for each ε. Kogbetliantz.paper() stops at a lower
+order than the others, since its cost is quartic.
 """
 
 import argparse
@@ -14,32 +14,42 @@ from tqdm import tqdm
 
 from hypersvd import Kogbetliantz, hsvd, testing
 
-METHODS = {"default": Kogbetliantz(), "as published": Kogbetliantz.paper()}
+STYLES = {"blocks": ".-", "pointwise": "x:", "as published": "--"}
 FIGURES = {
     "residual": "residual (6.1)",
     "eigenvalue_error": "eigenvalue error (6.2)",
     "cycles": "cycles (6.3)",
 }
-ORDERS = [4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512, 1024]
+ORDERS = [4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512, 1024, 2048]
 
 
-def plan(largest, largest_published, single):
+def options_for(method, n):
+    if method == "as published":
+        return Kogbetliantz.paper()
+    return Kogbetliantz(block=1 if method == "pointwise" else "auto" if n > 96 else n // 8)
+
+
+def plan(largest, largest_published):
     """The runs, as (method, field, range, order, ε), in rising order."""
-    runs = [
+    spans = {"blocks": (16, largest), "pointwise": (0, largest), "as published": (0, largest_published)}
+    return [
         (method, field, spectrum, n, epsilon)
         for n in ORDERS
-        for method in METHODS
-        if n <= (largest if method == "default" else largest_published)
+        for method, (first, last) in spans.items()
+        if first <= n <= last
         for field in (float, complex)
         for spectrum in (1, 2, 3)
         for epsilon in testing.EPSILONS
     ]
-    return [*runs, ("default", float, 2, single, testing.EPSILONS[0])] if single else runs
 
 
 def cost(run):
     method, field, _, n, _ = run
-    return n**3 * (2 if field is complex else 1) * (1 if method == "default" else n / 16)
+    return (
+        n**3
+        * (2 if field is complex else 1)
+        * {"blocks": 0.2, "pointwise": 1, "as published": n / 16}[method]
+    )
 
 
 def measure(runs):
@@ -56,7 +66,7 @@ def measure(runs):
             def advance(record, start=bar.n, share=cost(run)):  # noqa: B008
                 bar.update(min(start + share * record.fraction, bar.total) - bar.n)
 
-            result = hsvd(G, J, method=METHODS[method], progress=advance)
+            result = hsvd(G, J, method=options_for(method, n), progress=advance)
             measures = (
                 testing.residual(G, result),
                 testing.eigenvalue_error(result, exact),
@@ -67,28 +77,23 @@ def measure(runs):
     return points
 
 
-def draw(points, single, folder):
+def draw(points, folder):
     for index, (name, label) in enumerate(FIGURES.items()):
         figure, panels = plt.subplots(1, 2, figsize=(9, 3.3), sharey=True, layout="constrained")
         for (method, field, spectrum), series in points.items():
-            axes, colour = panels[int(field is complex)], f"C{spectrum - 1}"
-            orders = [n for n in series if n != single]
-            style = ".-" if method == "default" else "--"
-            axes.plot(
-                orders,
-                [series[n][index] for n in orders],
-                style,
-                color=colour,
+            panels[int(field is complex)].plot(
+                list(series),
+                [measures[index] for measures in series.values()],
+                STYLES[method],
+                color=f"C{spectrum - 1}",
                 label=f"range {spectrum}, {method}",
             )
-            if single in series:
-                axes.plot(single, series[single][index], "*", color=colour, ms=10)
         for axes, title in zip(panels, ("real", "complex"), strict=True):
             axes.set_xscale("log", base=2)
             axes.set(title=title, xlabel="order", yscale="linear" if name == "cycles" else "log")
             axes.grid(alpha=0.3)
         panels[0].set_ylabel(label)
-        panels[0].legend(fontsize=7, ncols=2)
+        panels[0].legend(fontsize=6, ncols=2)
         figure.savefig(folder / f"{name}.png", dpi=110)
 
 
@@ -97,10 +102,9 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true", help="small orders only")
     parser.add_argument("--output", type=Path, default=Path(__file__).parent.parent / "docs" / "figures")
     options = parser.parse_args()
-    largest, published, single = (32, 16, 48) if options.quick else (1024, 128, 2048)
-    points = measure(plan(largest, published, single))
-    draw(points, single, options.output)
-    for method in METHODS:
+    points = measure(plan(32, 16) if options.quick else plan(2048, 128))
+    draw(points, options.output)
+    for method in STYLES:
         worst = {}
         for (of, _, _), series in points.items():
             worst |= {n: np.maximum(worst.get(n, 0), x) for n, x in series.items() if of == method}

@@ -36,8 +36,13 @@ def beside_svd(name, problem, method="auto", threads=1):
 
 def kogbetliantz():
     """numpy.linalg.svd"""
-    for n, field in [(64, float), (256, float), (256, complex), (512, float)]:
-        yield beside_svd(f"order {n}, {field.__name__}", gaussian((n, n), field), "kogbetliantz")
+    for n in (64, 96, 128, 256, 512, 1024):
+        for field in (float, complex):
+            yield beside_svd(f"order {n}, {field.__name__}", gaussian((n, n), field), "kogbetliantz")
+    yield beside_svd("order 512, rows over 20 decades", graded((512, 512), 20, 0), "kogbetliantz")
+    yield beside_svd("order 512, columns over 20 decades", graded((512, 512), 0, 20), "kogbetliantz")
+    for n in (256, 512):
+        yield beside_svd(f"order {n}, `block=1`", gaussian((n, n)), hypersvd.Kogbetliantz(block=1))
     G, J = gaussian((100_000, 2, 2))
     yield compare(
         "`hsvd2x2`, 100,000 matrices", G, partial(hypersvd.hsvd2x2, G, J), partial(np.linalg.svd, G)

@@ -21,9 +21,10 @@ from hypersvd._dense import blas, householder
 from hypersvd._driver import batch
 from hypersvd._factor import bunch_parlett, lower
 from hypersvd._solvers.jacobi import products
-from hypersvd._solvers.kogbetliantz import ordering, transform, weights
+from hypersvd._solvers.kogbetliantz import algorithm, ordering, transform, weights
 
 PHASES = {
+    "blocks": [(algorithm, "_converge_by_blocks")],
     "weights": [(weights, "weigh")],
     "ordering": [(ordering, "choose_by_partners"), (ordering, "choose_from_all")],
     "transformations": [(transform, "transform")],
@@ -44,7 +45,8 @@ def jobs(shrink):
     A = gaussian((1024 // shrink,) * 2)[0]
     return {
         "Kogbetliantz, 512": of_order(512, method="kogbetliantz"),
-        "`Kogbetliantz.paper()`, 160": of_order(160, method=hypersvd.Kogbetliantz.paper()),
+        "`Kogbetliantz(block=1)`, 512": of_order(512, method=hypersvd.Kogbetliantz(block=1)),
+        "`Kogbetliantz.paper()`, 256": of_order(256, method=hypersvd.Kogbetliantz.paper()),
         "Jacobi, 1024": of_order(1024),
         "Jacobi, 1024, graded rows": partial(hypersvd.hsvd, *graded(A.shape, 12, 0)),
         "50,000 of 8×8": partial(hypersvd.hsvd, *gaussian((50_000 // shrink, 8, 8))),

@@ -8,6 +8,7 @@ trap 'rm -rf "$work"' EXIT
 make --silent figures FIGURES="--quick --output $work"
 .venv/bin/python bench/peers.py --order 16 --plot "$work/peers.png"
 .venv/bin/python bench/eigh_accuracy.py --order 8
+.venv/bin/python bench/blocks.py --order 32 --count 1
 .venv/bin/python bench/threads.py --quick
 .venv/bin/python bench/out_of_core.py --gigabytes 0.04
 .venv/bin/python bench/roofline.py --quick

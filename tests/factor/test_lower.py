@@ -94,6 +94,7 @@ def test_cancellation_is_refused_and_the_values_remain(m, field, method):
         ((300, 300), 0, "jacobi", 14),
         ((300, 300), 20, "jacobi", 14),
         ((64, 64), 0, "kogbetliantz", 14),
+        ((128, 128), 0, "kogbetliantz", 14),
         ((256, 256), 0, "kogbetliantz", 14),
         ((5000, 8, 8), 0, "jacobi", 4),
     ],

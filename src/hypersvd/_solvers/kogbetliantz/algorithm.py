@@ -46,8 +46,8 @@ def solve(
 ) -> Factors:
     """The HSVD of a square nonsingular G, with its values in no order."""
     checked = not method.precondition  # only V shows what steep rotations have cost, so it is always formed
-    iterate = Iterate(G, J, method, Want.THIN if checked else want)
     width = block_width(len(J), method)
+    iterate = Iterate(G, J, method, Want.THIN if checked else want, steered=width == 1)
     done = _converge_by_blocks(iterate, width, pivots, method, report) if width > 1 else (0, 0)
     multisteps, steps = _converge(iterate, method, report, *done)
     factors = iterate.factors(Info("kogbetliantz", multisteps / max(len(J) - 1, 1), multisteps, steps))
@@ -74,7 +74,6 @@ def _converge_by_blocks(
     """
     n, edges = iterate.n, block_edges(iterate.n, iterate.positive, width)
     per_cycle = len(edges) - 2 + (len(edges) - 1) % 2  # with an odd count of blocks, one is always idle
-    iterate.workspace.steered = False
     iterate.renew()
     blocks, norm = Blocks(iterate.workspace, edges, pivots), iterate.norm()
     done = steps = 0

@@ -33,7 +33,7 @@ PADDING = 8
 class Iterate:
     """2^exponent U* G V, for a G whose rows and columns are permuted so that the + signs come first."""
 
-    def __init__(self, G: Array, J: Array, method: Kogbetliantz, want: Want) -> None:
+    def __init__(self, G: Array, J: Array, method: Kogbetliantz, want: Want, steered: bool = True) -> None:
         self.n = n = len(J)
         self.dtype, self.order = G.dtype, np.argsort(-J, kind="stable")
         self.J, self.positive = J[self.order], int(np.count_nonzero(J > 0))
@@ -44,8 +44,8 @@ class Iterate:
         self.columns = aligned_zeros((padded, parts, ld))
         permuted = G.T.take(self.order, axis=0).take(self.order, axis=1)
         self.columns[:n, :, :n] = permuted.view(np.float64).reshape(n, n, parts).swapaxes(1, 2)
-        needs_gram = method.weights == "gram" and 0 < self.positive < n
-        self.gram = aligned_zeros(self.columns.shape) if needs_gram else None
+        self.can_steer = method.weights == "gram" and 0 < self.positive < n
+        self.gram: Array | None = None
         self.off_squares = aligned_zeros((ld,))
         if method.weights == "virtual":
             self.keys = aligned_zeros((padded, ld)).view(np.uint64)
@@ -57,9 +57,15 @@ class Iterate:
 
         self.active = np.ones(padded, bool)  # the indices that `deflate` has not split off
         self.exponent = self.weight_exponent = 0
-        self.squared_norm = (
-            1.0  # the squared norm of G's active part at the last renewal, as the weights see it
-        )
+        self.squared_norm = 1.0  # of G's active part at the last renewal, as the weights see it
+        if steered and self.can_steer:
+            self._steer()
+
+    def _steer(self) -> None:
+        """Puts the Gram matrix in use. A renewal must follow."""
+        if self.gram is None:
+            self.gram = aligned_zeros(self.columns.shape)
+        self.workspace.steer_by(self.gram)
 
     def _identity(self, parts: int) -> Array:
         strips, i = aligned_zeros((-(-self.n // STRIP), len(self.columns), parts, STRIP)), np.arange(self.n)
@@ -111,8 +117,8 @@ class Iterate:
     def weigh(self) -> bool:
         """Renews the weights. Returns whether some hyperbolic angle is steep, and steers from then on."""
         steep = weights.weigh(self.workspace)
-        if steep and not self.workspace.steered and self.gram is not None:
-            self.workspace.steered = True
+        if steep and not self.workspace.steered and self.can_steer:
+            self._steer()
             self.renew()
             weights.weigh(self.workspace)
         return steep

@@ -1,5 +1,6 @@
 from hypersvd._solvers.kogbetliantz.iterate import Iterate
 from hypersvd._solvers.kogbetliantz.options import Kogbetliantz
+from hypersvd._types import Array
 
 KEY_LINE: int
 STRIP: int
@@ -10,3 +11,4 @@ class Workspace:
     steered: bool
     strict: bool
     def __init__(self, iterate: Iterate, method: Kogbetliantz) -> None: ...
+    def steer_by(self, gram: Array) -> None: ...

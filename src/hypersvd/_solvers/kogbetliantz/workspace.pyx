@@ -22,17 +22,16 @@ cdef class Workspace:
         cdef bint virtual = method.weights == "virtual"
         cdef double work = WORK_OF_VIRTUAL_ENTRY if virtual else WORK_OF_ENTRY
         self.threads = team_for(work * n * n * self.parts)
-        self.keep = keep = [iterate.columns, iterate.gram, iterate.keys, iterate.off_squares]
-        keep += [iterate.left, iterate.right]
+        self.keep = keep = [iterate.columns, iterate.keys, iterate.off_squares, iterate.left, iterate.right]
         self.it = hsvd_iterate(
             n=n, positive=iterate.positive, padded=padded, ld=ld, key_ld=iterate.keys.shape[1],
-            columns=doubles(iterate.columns), gram=doubles(iterate.gram),
+            columns=doubles(iterate.columns), gram=NULL,
             keys=<uint64_t *>address(iterate.keys), short_keys=<uint32_t *>address(iterate.keys),
             diagonal=reserve(keep, self.parts * ld), scaled_diagonal=reserve(keep, self.parts * ld),
             signs=reserve(keep, padded), diagonal_squares=reserve(keep, ld), negligible=reserve(keep, ld),
             off_squares=doubles(iterate.off_squares), scale=1, upsilon=method.upsilon,
             clamp=method.unsafe == "clamp", virtual=virtual,
-            faint=False, steered=iterate.gram is not None, strict=method.stop == "small-steps",
+            faint=False, steered=False, strict=method.stop == "small-steps",
         )
         for i in range(padded):
             self.it.signs[i] = 1 if i < self.it.positive else -1
@@ -57,6 +56,11 @@ cdef class Workspace:
         self.by_task = <ptrdiff_t *>reserve(keep, self.threads)
         self.room = padded * self.parts * self.k.lanes
         self.scratch = reserve(keep, self.threads * self.room)
+
+    def steer_by(self, gram):
+        if self.it.gram != doubles(gram):
+            self.keep.append(gram)
+        self.it.gram, self.it.steered = doubles(gram), True
 
     @property
     def scale(self):
