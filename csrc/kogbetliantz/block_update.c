@@ -30,38 +30,20 @@ void KERNEL(find_roots)(const hsvd_blocks *b) {
         b->roots[i] = root_for(nsplat(b->it->columns + i * PARTS * b->it->ld + i, b->it->ld));
 }
 
-/* The first norms of one block of columns. */
-void KERNEL(measure_block)(const hsvd_blocks *b, ptrdiff_t q, double *scratch) {
-    const runs columns = runs_of(b, &(hsvd_group){q, q, NULL});
-    for (ptrdiff_t p = 0; p < b->count; p++) {
-        const runs rows = runs_of(b, &(hsvd_group){p, p, NULL});
-        const block tile = tile_at(b, scratch, 0, order_of(rows));
-        copy_tile(b->it->columns, b->it->ld, columns, rows, tile, false);
-        for (ptrdiff_t i = 0; i < order_of(rows) && p == q; i++)
-            set_element(block_row(tile, i), i, zero());
-        b->norms[q * b->count + p] = norm_of(b, tile, q, p);
-    }
+/* The norm of the block in rows p and columns q. */
+void KERNEL(measure_block)(const hsvd_blocks *b, ptrdiff_t p, ptrdiff_t q, double *scratch) {
+    const runs rows = runs_of(b, &(hsvd_group){p, p, NULL}), columns = runs_of(b, &(hsvd_group){q, q, NULL});
+    const block tile = tile_at(b, scratch, 0, order_of(rows));
+    copy_tile(b->it->columns, b->it->ld, columns, rows, tile, false);
+    for (ptrdiff_t i = 0; i < order_of(rows) && p == q; i++)
+        set_element(block_row(tile, i), i, zero());
+    b->norms[q * b->count + p] = norm_of(b, tile, q, p);
 }
 
-/* An accepted pivot becomes the diagonal of its values. */
-void KERNEL(settle_pivot)(const hsvd_blocks *b, const hsvd_group *g) {
-    const runs r = runs_of(b, g);
-    for (ptrdiff_t j = 0; j < order_of(r); j++) {
-        const ptrdiff_t at = index_of(r, j);
-        double *column = b->it->columns + at * PARTS * b->it->ld;
-        for (int part = 0; part < PARTS; part++)
-            for (int run = 0; run < 2; run++)
-                memset(column + part * b->it->ld + r.first[run], 0, (size_t)r.size[run] * sizeof *column);
-        column[at] = factor_of(b, g, VALUES).data[j];
-    }
-    const ptrdiff_t ends[2] = {g->p, g->q};
-    for (int i = 0; i < 4; i++)
-        b->norms[ends[i / 2] * b->count + ends[i % 2]] = 0;
-}
-
-/* G := Û* G V̂ on the columns of one group and the rows of another, and the new norms there. */
-void KERNEL(update_tile)(const hsvd_blocks *b, const hsvd_group *of_columns, const hsvd_group *of_rows,
-                         double *scratch) {
+/* G := Û* G V̂ on the columns of one group and the rows of another. Returns the result's copy in the scratch.
+ */
+static block transform_tile(const hsvd_blocks *b, const hsvd_group *of_columns, const hsvd_group *of_rows,
+                            double *scratch) {
     const runs columns = runs_of(b, of_columns), rows = runs_of(b, of_rows);
     const ptrdiff_t n = order_of(columns), padded = padded_order(rows);
     const bool right = of_columns->p != of_columns->q, left = of_rows->p != of_rows->q;
@@ -73,13 +55,40 @@ void KERNEL(update_tile)(const hsvd_blocks *b, const hsvd_group *of_columns, con
     if (left)
         KERNEL(multiply)(last, n, second, padded, factor_of(b, of_rows, U_CONJUGATE), false);
     copy_tile(b->it->columns, b->it->ld, columns, rows, last, true);
+    return last;
+}
 
-    for (int i = 0; i <= right; i++)
-        for (int j = 0; j <= left; j++) {
-            const ptrdiff_t q = i ? of_columns->q : of_columns->p, p = j ? of_rows->q : of_rows->p;
-            const block part = block_from(last, i * columns.size[0], j * whole_vectors(rows.size[0]) / LANES);
-            b->norms[q * b->count + p] = norm_of(b, part, q, p);
-        }
+/* The pivot's own tile. If its HSVD stands, that becomes the diagonal of its values. */
+void KERNEL(settle_pivot)(const hsvd_blocks *b, const hsvd_group *g, hsvd_ruling ruling, double *scratch) {
+    if (ruling == HSVD_REPLACED)
+        transform_tile(b, g, g, scratch);
+    const runs r = runs_of(b, g);
+    for (ptrdiff_t j = 0; j < order_of(r) && ruling == HSVD_STANDS; j++) {
+        const ptrdiff_t at = index_of(r, j);
+        double *column = b->it->columns + at * PARTS * b->it->ld;
+        for (int part = 0; part < PARTS; part++)
+            for (int run = 0; run < 2; run++)
+                memset(column + part * b->it->ld + r.first[run], 0, (size_t)r.size[run] * sizeof *column);
+        column[at] = factor_of(b, g, VALUES).data[j];
+    }
+}
+
+/* Transforms a tile, unless it is a pivot's own, and renews the norms of its blocks. */
+void KERNEL(update_tile)(const hsvd_blocks *b, const hsvd_group *of_columns, const hsvd_group *of_rows,
+                         double *scratch) {
+    const ptrdiff_t qs[2] = {of_columns->p, of_columns->q}, ps[2] = {of_rows->p, of_rows->q};
+    if (of_columns == of_rows) {
+        for (int i = 0; i < 4; i++)
+            KERNEL(measure_block)(b, ps[i % 2], qs[i / 2], scratch);
+        return;
+    }
+    const block tile = transform_tile(b, of_columns, of_rows, scratch);
+    const ptrdiff_t width = runs_of(b, of_columns).size[0],
+                    span = whole_vectors(runs_of(b, of_rows).size[0]) / LANES;
+    for (int i = 0; i <= (qs[0] != qs[1]); i++)
+        for (int j = 0; j <= (ps[0] != ps[1]); j++)
+            b->norms[qs[i] * b->count + ps[j]] =
+                norm_of(b, block_from(tile, i * width, j * span), qs[i], ps[j]);
 }
 
 /* A pivot's columns of U, or of V, which are kept in strips. */

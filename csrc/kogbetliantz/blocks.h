@@ -31,4 +31,7 @@ typedef struct {
     int64_t *rows;        /* where each of its rows stands in the group */
 } hsvd_pivot;
 
+/* What becomes of a pivot: it is diagonalised, it gets another V̂, or it is left as it is. */
+typedef enum { HSVD_STANDS, HSVD_REPLACED, HSVD_REFUSED } hsvd_ruling;
+
 #endif

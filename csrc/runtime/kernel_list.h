@@ -97,13 +97,19 @@ void KERNEL(accumulate)(const hsvd_stop *walk, ptrdiff_t padded, const double *f
 ptrdiff_t KERNEL(factors_room)(const hsvd_blocks *);
 ptrdiff_t KERNEL(pivot_room)(const hsvd_blocks *);
 hsvd_pivot KERNEL(take_pivot)(const hsvd_blocks *, const hsvd_group *, double *room);
-bool KERNEL(accept_pivot)(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *, double *scratch);
+void KERNEL(keep_left_factor)(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *);
+double KERNEL(keep_right_factor)(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *);
+
+/* kogbetliantz/block_veto.c */
+ptrdiff_t KERNEL(veto_room)(const hsvd_blocks *);
+hsvd_ruling KERNEL(judge_pivot)(const hsvd_blocks *, const hsvd_group *, double steepness, hsvd_pivot *,
+                                double *scratch);
 
 /* kogbetliantz/block_update.c */
 ptrdiff_t KERNEL(tiles_room)(const hsvd_blocks *);
 void KERNEL(find_roots)(const hsvd_blocks *);
-void KERNEL(measure_block)(const hsvd_blocks *, ptrdiff_t q, double *scratch);
-void KERNEL(settle_pivot)(const hsvd_blocks *, const hsvd_group *);
+void KERNEL(measure_block)(const hsvd_blocks *, ptrdiff_t p, ptrdiff_t q, double *scratch);
+void KERNEL(settle_pivot)(const hsvd_blocks *, const hsvd_group *, hsvd_ruling, double *scratch);
 void KERNEL(update_tile)(const hsvd_blocks *, const hsvd_group *of_columns, const hsvd_group *of_rows,
                          double *scratch);
 void KERNEL(update_vectors)(const hsvd_blocks *, const hsvd_group *, bool right, double *strips,

@@ -79,6 +79,11 @@ cdef extern from "runtime/kernels.h" nogil:
     ctypedef struct hsvd_pivot:
         pass
 
+    ctypedef enum hsvd_ruling:
+        HSVD_STANDS
+        HSVD_REPLACED
+        HSVD_REFUSED
+
     ctypedef struct hsvd_qr:
         ptrdiff_t m, n, height
         hsvd_team team
@@ -232,12 +237,16 @@ cdef extern from "runtime/kernels.h" nogil:
         ptrdiff_t factors_room(const hsvd_blocks *) nogil
         ptrdiff_t pivot_room(const hsvd_blocks *) nogil
         hsvd_pivot take_pivot(const hsvd_blocks *, const hsvd_group *, double *) nogil
-        c_bool accept_pivot(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *, double *) nogil
+        void keep_left_factor(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *) nogil
+        double keep_right_factor(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *) nogil
+
+        ptrdiff_t veto_room(const hsvd_blocks *) nogil
+        hsvd_ruling judge_pivot(const hsvd_blocks *, const hsvd_group *, double, hsvd_pivot *, double *) nogil
 
         ptrdiff_t tiles_room(const hsvd_blocks *) nogil
         void find_roots(const hsvd_blocks *) nogil
-        void measure_block(const hsvd_blocks *, ptrdiff_t, double *) nogil
-        void settle_pivot(const hsvd_blocks *, const hsvd_group *) nogil
+        void measure_block(const hsvd_blocks *, ptrdiff_t, ptrdiff_t, double *) nogil
+        void settle_pivot(const hsvd_blocks *, const hsvd_group *, hsvd_ruling, double *) nogil
         void update_tile(const hsvd_blocks *, const hsvd_group *, const hsvd_group *, double *) nogil
         void update_vectors(const hsvd_blocks *, const hsvd_group *, c_bool, double *, double *) nogil
 

@@ -4,7 +4,16 @@ from libc.math cimport hypot, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from hypersvd._runtime.kernels cimport hsvd_augment, hsvd_blocks, hsvd_group, hsvd_pair
+from hypersvd._runtime.kernels cimport (
+    HSVD_REFUSED,
+    HSVD_REPLACED,
+    HSVD_STANDS,
+    hsvd_augment,
+    hsvd_blocks,
+    hsvd_group,
+    hsvd_pair,
+    hsvd_ruling,
+)
 from hypersvd._runtime.native cimport address, reserve, team_for
 from hypersvd._runtime.scheduler cimport Tasks, run_on
 from hypersvd._solvers.kogbetliantz.workspace cimport Workspace
@@ -12,8 +21,8 @@ from hypersvd._solvers.kogbetliantz.workspace cimport Workspace
 cdef enum:
     TILES_OF_PIVOT = 8  # the time that a pivot takes, in updates of a tile
 
-    # A pair that was turned down rests until its blocks have been in pivots of so many multi-steps. Trying it
-    # again after one would triple the vetoes.
+    # A vetoed pair rests until its blocks have been in pivots of so many multi-steps. Otherwise it
+    # can be the heaviest again and again, while the entries that make it steep wait.
     REST = 6
 
 
@@ -42,7 +51,7 @@ cdef class Blocks:
     cdef ptrdiff_t pivots, tried, groups
     cdef hsvd_group *lagging  # the pivots that U and V have yet to see
     cdef ptrdiff_t lag
-    cdef uint8_t *accepted  # by group
+    cdef hsvd_ruling *rulings  # by group
     cdef uint8_t *rest  # at (p, q), for p < q: what is left of it
     cdef uint32_t *blocked
     cdef int32_t *order
@@ -61,18 +70,18 @@ cdef class Blocks:
         )
         self.group = self.new_groups()
         self.lagging = self.new_groups() if w.left_strips else self.group
-        self.accepted = <uint8_t *>reserve(self.keep, count)
+        self.rulings = <hsvd_ruling *>reserve(self.keep, count)
         self.rest = <uint8_t *>reserve(self.keep, count * count // 8 + 1)
         self.blocked, self.order = <uint32_t *>reserve(self.keep, count), <int32_t *>reserve(self.keep, count)
         self.pairs = <hsvd_pair *>reserve(self.keep, count * count * sizeof(hsvd_pair) // sizeof(double))
 
         self.threads = team_for(self.work_of_tile() * count * count / 4)
-        self.pivot_room = w.k.pivot_room(&self.b) + max(solver.room(w.k, 2 * widest), w.k.tiles_room(&self.b))
+        self.pivot_room = w.k.pivot_room(&self.b) + max(solver.room(w.k, 2 * widest), w.k.veto_room(&self.b))
         self.pivot_room = (self.pivot_room + 7) // 8 * 8
         self.scratch_size = min(self.threads, max(count // 2, 1)) * self.pivot_room
         self.scratch = reserve(self.keep, self.scratch_size)
         w.k.find_roots(&self.b)
-        self.run(Tasks(measure_task, <void *>self, count, w.it.n * widest, w.k.tiles_room(&self.b)))
+        self.run(Tasks(measure_task, <void *>self, count * count, widest * widest, w.k.tiles_room(&self.b)))
 
     cdef hsvd_group *new_groups(self) except NULL:
         cdef ptrdiff_t i, count = self.b.count, room = self.w.k.factors_room(&self.b)
@@ -140,13 +149,14 @@ cdef class Blocks:
             first = self.pivots
             for i in range(first, first + tried):
                 g = self.group[i]
-                if self.accepted[i]:
+                if self.rulings[i] != HSVD_STANDS:
+                    self.rest[g.p * self.b.count + g.q] = REST
+                    self.vetoes += 1
+                if self.rulings[i] == HSVD_REFUSED:
+                    self.blocked[g.p] = self.blocked[g.q] = 0
+                else:
                     self.group[i], self.group[self.pivots] = self.group[self.pivots], g
                     self.pivots += 1
-                else:
-                    self.rest[g.p * self.b.count + g.q] = REST
-                    self.blocked[g.p] = self.blocked[g.q] = 0
-                    self.vetoes += 1
         return 0
 
     def multistep(self):
@@ -171,7 +181,6 @@ cdef class Blocks:
         for i in range(self.pivots):
             p, q = self.group[i].p, self.group[i].q
             pairs += (edges[p + 1] - edges[p]) * (edges[q + 1] - edges[q])
-            self.w.k.settle_pivot(&self.b, &self.group[i])
         self.w.k.find_roots(&self.b)
         cdef ptrdiff_t room = self.w.k.tiles_room(&self.b)
         self.run(Tasks(update_task, <void *>self, self.groups ** 2, self.work_of_tile(), room))
@@ -182,13 +191,28 @@ cdef class Blocks:
         """Brings U and V up to date."""
         self.solve_and_catch_up(0)
 
-    cdef void solve(self, ptrdiff_t index, double *scratch) noexcept nogil:
-        cdef hsvd_group *g = &self.group[self.pivots + index]
-        cdef hsvd_pivot pivot = self.w.k.take_pivot(&self.b, g, scratch)
-        scratch += self.w.k.pivot_room(&self.b)
-        self.accepted[self.pivots + index] = (
-            self.solver.solve(self.w.k, &pivot, scratch) and self.w.k.accept_pivot(&self.b, g, &pivot, scratch)
-        )
+    cdef hsvd_ruling solve(self, const hsvd_group *g, double *scratch) noexcept nogil:
+        """Finds a pivot's factors, and transforms the pivot itself."""
+        cdef const hsvd_kernels *k = self.w.k
+        cdef hsvd_pivot pivot = k.take_pivot(&self.b, g, scratch)
+        scratch += k.pivot_room(&self.b)
+        if not self.solver.solve(k, &pivot, scratch):
+            return HSVD_REFUSED
+        k.keep_left_factor(&self.b, g, &pivot)
+        cdef double steepness = k.keep_right_factor(&self.b, g, &pivot)
+        cdef hsvd_ruling ruling = k.judge_pivot(&self.b, g, steepness, &pivot, scratch)
+        if ruling == HSVD_REPLACED:
+            if not self.solver.solve(k, &pivot, scratch):
+                return HSVD_REFUSED
+            k.keep_right_factor(&self.b, g, &pivot)
+        k.settle_pivot(&self.b, g, ruling, scratch)
+        return ruling
+
+    cdef void take_task(self, ptrdiff_t index, double *scratch) noexcept nogil:
+        if index < self.tried:
+            self.rulings[self.pivots + index] = self.solve(&self.group[self.pivots + index], scratch)
+        else:
+            self.update_vectors(index - self.tried, scratch)
 
     cdef void update_vectors(self, ptrdiff_t index, double *scratch) noexcept nogil:
         cdef bint right = index >= self.lag
@@ -196,21 +220,19 @@ cdef class Blocks:
         self.w.k.update_vectors(&self.b, &self.lagging[index % self.lag], right, strips, scratch)
 
     cdef void update_tile(self, ptrdiff_t index, double *scratch) noexcept nogil:
-        """A pivot's own tile is settled, and two idle blocks leave theirs as it is."""
+        """Two idle blocks leave theirs as it is."""
         cdef ptrdiff_t columns = index // self.groups, rows = index % self.groups
-        if columns != rows and min(columns, rows) < self.pivots:
+        if min(columns, rows) < self.pivots:
             self.w.k.update_tile(&self.b, &self.group[columns], &self.group[rows], scratch)
 
 
 cdef void measure_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
-    (<Blocks>job).w.k.measure_block(&(<Blocks>job).b, index, scratch)
+    cdef ptrdiff_t count = (<Blocks>job).b.count
+    (<Blocks>job).w.k.measure_block(&(<Blocks>job).b, index % count, index // count, scratch)
 
 
 cdef void solve_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:
-    if index < (<Blocks>job).tried:
-        (<Blocks>job).solve(index, scratch)
-    else:
-        (<Blocks>job).update_vectors(index - (<Blocks>job).tried, scratch)
+    (<Blocks>job).take_task(index, scratch)
 
 
 cdef void update_task(void *job, ptrdiff_t index, double *scratch) noexcept nogil:

@@ -1,0 +1,105 @@
+/* The veto on a steep V̂, and the problem whose V̂ takes its place. docs/algorithms.md derives both. */
+#include "kogbetliantz/block_layout.h"
+
+/* Up to this steepness a V̂ passes unexamined. With 4, runs stall. */
+#define MILD 0.25
+
+/* Beyond this one it is replaced even if it shortens its columns. Otherwise the matrices of section 6 take a
+ * third more cycles, and lose a digit. */
+#define STEEP 4
+
+/* A row counts at full size if its diagonal entry is within this factor of the pivot's greatest value. With
+ * 1/4, runs stall. With no limit, graded matrices take twice the cycles. */
+#define NEAR_ROW 2
+
+/* A Cholesky pivot must keep this fraction of its first size, and lie well above underflow. */
+#define LEAST_REMAINDER 0x1p-40
+#define LEAST_SQUARE 0x1p-900
+
+/* The transpose of C* C, for the pivot's whole columns C. A row whose diagonal entry is far above the pivot's
+ * values is scaled down to them: its entries will go by tiny rotations, which disturb nothing. */
+static void gram_of_columns(const hsvd_blocks *b, const hsvd_group *g, block gram, double *scratch) {
+    const runs r = runs_of(b, g);
+    const ptrdiff_t n = order_of(r);
+    double largest = DBL_MIN;
+    for (ptrdiff_t i = 0; i < n; i++)
+        largest = greater(factor_of(b, g, VALUES).data[i], largest);
+
+    for (ptrdiff_t first = 0; first < b->it->n; first += tile_order(b)) {
+        const runs rows = {{first, 0}, {smaller(tile_order(b), b->it->n - first), 0}};
+        const block part = tile_at(b, scratch, 0, rows.size[0]), adjoint = tile_at(b, scratch, 1, n);
+        copy_tile(b->it->columns, b->it->ld, r, rows, part, false);
+        for (ptrdiff_t k = 0; k < part.span; k++) {
+            const vec root = load(b->roots + first + k * LANES);
+            const vec scale = 1 / vmax(root * (2 / DBL_EPSILON / NEAR_ROW) * root, splat(largest));
+            for (ptrdiff_t j = 0; j < n; j++)
+                packed_store(block_row(part, j), k, nscale(scale, packed_load(block_row(part, j), k)));
+        }
+        KERNEL(adjoint_of_rows)(part, n, NULL, adjoint);
+        KERNEL(multiply)(gram, n, part, rows.size[0], adjoint, first > 0);
+    }
+}
+
+static double diagonal_of(block gram, ptrdiff_t i) { return element(block_row(gram, i), i).re[0]; }
+
+/* Whether the trace of V̂* C* C V̂ exceeds that of C* C. */
+static bool lengthens(block vt, ptrdiff_t n, block gram, block product) {
+    KERNEL(multiply)(product, n, vt, n, gram, false);
+    vec after = splat(0);
+    double before = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        before += diagonal_of(gram, i);
+        for (ptrdiff_t k = 0; k < product.span; k++)
+            after += real_dot(packed_load(block_row(product, i), k), packed_load(block_row(vt, i), k));
+    }
+    return !(sum_lanes(after) - before <= 0);
+}
+
+/* Cholesky's R with R* R = C* C, pivoted so that its rows fall in size, in NumPy's layout. It destroys the
+ * Gram matrix. Returns false if that is too ill-conditioned. */
+static bool factorise(block gram, ptrdiff_t n, double *r, double *least) {
+    for (ptrdiff_t i = 0; i < n; i++)
+        least[i] = LEAST_REMAINDER * diagonal_of(gram, i) + LEAST_SQUARE;
+    for (ptrdiff_t step = 0; step < n; step++, r += n * PARTS) {
+        ptrdiff_t p = 0;
+        for (ptrdiff_t i = 1; i < n; i++)
+            p = diagonal_of(gram, i) > diagonal_of(gram, p) ? i : p;
+        const double square = diagonal_of(gram, p);
+        if (!(square > least[p] && square < INFINITY))
+            return false;
+
+        double *row = block_row(gram, p);
+        for (ptrdiff_t k = 0; k < gram.span; k++) {
+            packed_store(row, k, nscale(splat(1 / sqrt(square)), packed_load(row, k)));
+            numpy_store(r + k * LANES * PARTS, n - k * LANES, nconj(packed_load(row, k)));
+        }
+        set_element(row, p, zero());
+        least[p] = INFINITY;
+        for (ptrdiff_t i = 0; i < n; i++) {
+            if (least[i] == INFINITY)
+                continue;
+            const num factor = nneg(nconj(element(row, i)));
+            double *other = block_row(gram, i);
+            for (ptrdiff_t k = 0; k < gram.span; k++)
+                packed_store(other, k, nmadd(factor, packed_load(row, k), packed_load(other, k)));
+            set_element(other, p, zero());
+        }
+    }
+    return true;
+}
+
+ptrdiff_t KERNEL(veto_room)(const hsvd_blocks *b) { return 3 * tile_room(b); }
+
+/* Judges the group's V̂. If it is to be replaced, `pivot` becomes the matrix whose V̂ takes its place. */
+hsvd_ruling KERNEL(judge_pivot)(const hsvd_blocks *b, const hsvd_group *g, double steepness,
+                                hsvd_pivot *pivot, double *scratch) {
+    if (steepness <= MILD)
+        return HSVD_STANDS;
+    const block gram = tile_at(b, scratch, 2, pivot->n), spare = tile_at(b, scratch, 0, pivot->n);
+    gram_of_columns(b, g, gram, scratch);
+    const bool harmful = lengthens(factor_of(b, g, V_TRANSPOSED), pivot->n, gram, spare);
+    pivot->weak = false;
+    if ((harmful || steepness > STEEP) && factorise(gram, pivot->n, pivot->g, spare.data))
+        return HSVD_REPLACED;
+    return harmful ? HSVD_REFUSED : HSVD_STANDS;
+}
