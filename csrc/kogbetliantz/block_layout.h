@@ -73,5 +73,6 @@ INLINE num unless_negligible(const hsvd_blocks *b, num entries, ptrdiff_t column
 }
 
 INLINE double root_for(num diagonal) { return sqrt(DBL_EPSILON / 2) * sqrt(largest_part(diagonal)[0]); }
+INLINE vec diagonal_for(vec root) { return root * (2 / DBL_EPSILON) * root; }
 
 #endif

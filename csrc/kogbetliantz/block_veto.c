@@ -8,8 +8,8 @@
  * third more cycles, and lose a digit. */
 #define STEEP 4
 
-/* A row counts at full size if its diagonal entry is within this factor of the pivot's greatest value. With
- * 1/4, runs stall. With no limit, graded matrices take twice the cycles. */
+/* A row counts at full size if it is the pivot's own, or if its diagonal entry is within this factor of the
+ * pivot's greatest value. With 1/4, runs stall. With no limit, graded matrices take twice the cycles. */
 #define NEAR_ROW 2
 
 /* A Cholesky pivot must keep this fraction of its first size, and lie well above underflow. */
@@ -22,16 +22,18 @@ static void gram_of_columns(const hsvd_blocks *b, const hsvd_group *g, block gra
     const runs r = runs_of(b, g);
     const ptrdiff_t n = order_of(r);
     double largest = DBL_MIN;
-    for (ptrdiff_t i = 0; i < n; i++)
+    for (ptrdiff_t i = 0; i < n; i++) {
         largest = greater(factor_of(b, g, VALUES).data[i], largest);
+        largest = greater(diagonal_for(splat(b->roots[index_of(r, i)]))[0] / NEAR_ROW, largest);
+    }
 
     for (ptrdiff_t first = 0; first < b->it->n; first += tile_order(b)) {
         const runs rows = {{first, 0}, {smaller(tile_order(b), b->it->n - first), 0}};
         const block part = tile_at(b, scratch, 0, rows.size[0]), adjoint = tile_at(b, scratch, 1, n);
         copy_tile(b->it->columns, b->it->ld, r, rows, part, false);
         for (ptrdiff_t k = 0; k < part.span; k++) {
-            const vec root = load(b->roots + first + k * LANES);
-            const vec scale = 1 / vmax(root * (2 / DBL_EPSILON / NEAR_ROW) * root, splat(largest));
+            const vec diagonal = diagonal_for(load(b->roots + first + k * LANES));
+            const vec scale = 1 / vmax(diagonal / NEAR_ROW, splat(largest));
             for (ptrdiff_t j = 0; j < n; j++)
                 packed_store(block_row(part, j), k, nscale(scale, packed_load(block_row(part, j), k)));
         }

@@ -36,6 +36,10 @@ def in_blocks(G, positive, width):
     )
 
 
+def matrix_of(iterate):
+    return times_power_of_two(iterate._join(iterate.columns).T, -iterate.exponent)
+
+
 @pytest.mark.usefixtures("kernels")
 @pytest.mark.parametrize(("n", "positive"), [(3, 1), (23, 0), (23, 1), (23, 10), (37, 32), (37, 37)])
 @pytest.mark.parametrize("width", [2, 5, 8, 1000])
@@ -58,7 +62,7 @@ def test_blocks_keep_the_digits_of_a_graded_matrix(rows, columns, field):
 
 @pytest.mark.parametrize("spectrum", [1, 2, 3])
 def test_blocks_alone_diagonalise_the_matrices_of_section_6(spectrum, field):
-    """So the pointwise iteration, which would mend anything that they left, has nothing to do."""
+    """A call to `hsvd` cannot show that, since pointwise steps would mend anything that they left."""
     G, J, _ = testing.generate(64, spectrum, field=field)
     _, R, _, signs = jurv(G, J)
     order = np.argsort(-signs, kind="stable")
@@ -68,9 +72,19 @@ def test_blocks_alone_diagonalise_the_matrices_of_section_6(spectrum, field):
         norms.append(blocks.off_norm())
     assert norms[-1] == 0
     assert max(norms) <= 1.5 * norms[0]
-    iterate.renew()
-    iterate.weigh()
-    assert not iterate.keys.any()
+    A = abs(matrix_of(iterate))
+    roots = np.sqrt(A.diagonal())
+    assert np.all(A - np.diag(A.diagonal()) <= EPS * np.outer(roots, roots))
+
+
+@pytest.mark.parametrize("spectrum", [2, 3])
+def test_blocks_match_pointwise_steps_on_the_steep_matrices_of_section_6(spectrum):
+    """Most of their hyperbolic pivots are vetoed at first. Merely passing those over takes 9 to 10 cycles."""
+    G, J, exact = testing.generate(256, spectrum)
+    result = hsvd(G, J, method="kogbetliantz")
+    assert result.info.cycles < 8
+    assert testing.residual(G, result) < 6e-14
+    assert testing.eigenvalue_error(result, exact) < 1e-13
 
 
 def test_the_norm_of_the_blocks_is_that_of_the_off_diagonal_part(field):
@@ -80,17 +94,25 @@ def test_the_norm_of_the_blocks_is_that_of_the_off_diagonal_part(field):
     assert blocks.off_norm() / iterate.norm() == pytest.approx(expected, rel=8 * EPS, abs=0)
 
 
-@pytest.mark.parametrize(("tanh", "below", "vetoes"), [(0.99, -1, 1), (0.99, 1, 0), (0.2, -1, 0)])
-def test_only_a_steep_pivot_that_lengthens_its_columns_is_vetoed(tanh, below, vetoes):
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize(("tanh", "below", "vetoes"), [(0.2, -1, 0), (0.7, -1, 1), (0.7, 1, 0), (0.99, 1, 1)])
+def test_a_pivot_is_vetoed_if_it_is_steep_and_lengthens_its_columns_or_is_very_steep(
+    tanh, below, vetoes, field
+):
     """Blocks 0 and 2 are the heaviest pair, and their V̂ has two angles of the given tanh. It shortens the row
-    (x, x) below them, and lengthens the row (x, −x)."""
+    (x, x) below them, and lengthens the row (x, −x). The step then makes the pivot diagonal or, after a veto,
+    its whole columns orthogonal."""
     pivot = np.array([[1, tanh], [tanh, 1]]) / np.sqrt(1 - tanh**2) * [[3], [2]]
     small = np.diag([1.0, 2.5, 1.0])
     small[np.ix_([0, 2], [0, 2])] = pivot
-    small[1, [0, 2]] = 0.4 * pivot[1, 0] * np.array([1, below])
-    _, blocks = in_blocks(np.kron(small, np.eye(2)), 4, 2)
-    assert blocks.multistep() == 4
+    small[1, [0, 2]] = 0.7 * pivot[0, 1] * np.array([1, below])
+    G = np.kron(small, np.eye(2)) * (np.exp(1j * np.arange(6)) if field is complex else 1)
+    iterate, blocks = in_blocks(G, 4, 2)
+    blocks.multistep()
     assert blocks.vetoes == vetoes
+    C = matrix_of(iterate)[:, [0, 1, 4, 5]]
+    result = C.conj().T @ C if vetoes else C[[0, 1, 4, 5]]
+    assert abs(result - np.diag(result.diagonal())).max() <= 50 * EPS * np.linalg.norm(G) ** 2 * vetoes
 
 
 @pytest.mark.parametrize("seed", range(20))
