@@ -1,10 +1,12 @@
 /* The veto on a steep V̂, and the problem whose V̂ takes its place. docs/algorithms.md derives both. */
 #include "kogbetliantz/block_layout.h"
 
-/* Up to this steepness a V̂ passes unexamined. With 4, runs stall. */
+/* Up to this steepness a V̂ passes unexamined, and a pivot of lower order than WIDE up to its share of that.
+ * With more, G can grow. */
 #define MILD 0.25
+#define WIDE 32
 
-/* Beyond this one it is replaced even if it shortens its columns. Otherwise the matrices of section 6 take a
+/* Beyond this steepness it is replaced even if it shortens its columns. Otherwise the matrices of section 6 take a
  * third more cycles, and lose a digit. */
 #define STEEP 4
 
@@ -95,7 +97,7 @@ ptrdiff_t KERNEL(veto_room)(const hsvd_blocks *b) { return 3 * tile_room(b); }
 /* Judges the group's V̂. If it is to be replaced, `pivot` becomes the matrix whose V̂ takes its place. */
 hsvd_ruling KERNEL(judge_pivot)(const hsvd_blocks *b, const hsvd_group *g, double steepness,
                                 hsvd_pivot *pivot, double *scratch) {
-    if (steepness <= MILD)
+    if (steepness <= MILD * (double)smaller(pivot->n, WIDE) / WIDE)
         return HSVD_STANDS;
     const block gram = tile_at(b, scratch, 2, pivot->n), spare = tile_at(b, scratch, 0, pivot->n);
     gram_of_columns(b, g, gram, scratch);
