@@ -6,8 +6,8 @@
 #define MILD 0.25
 #define WIDE 32
 
-/* Beyond this steepness it is replaced even if it shortens its columns. Otherwise the matrices of section 6 take a
- * third more cycles, and lose a digit. */
+/* Beyond this steepness it is replaced even if it shortens its columns. Otherwise the matrices of section 6
+ * take a third more cycles, and lose a digit. */
 #define STEEP 4
 
 /* A row counts at full size if it is the pivot's own, or if its diagonal entry is within this factor of the

@@ -13,10 +13,11 @@ from oracle import (
     relative_error,
     signed,
     times_power_of_two,
+    unitary,
 )
 from threadpoolctl import threadpool_limits
 
-from hypersvd import ConvergenceError, Kogbetliantz, hsvd, hsvdvals, jurv, testing
+from hypersvd import ConvergenceError, Kogbetliantz, hsvd, hsvdvals, indefinite_factor, jurv, testing
 from hypersvd._driver.pivot import PivotsByJacobi
 from hypersvd._driver.plan import Thresholds
 from hypersvd._runtime.progress import Reporter
@@ -191,3 +192,18 @@ def test_blocks_give_the_same_bits_however_they_are_called(field):
 @pytest.mark.parametrize("seed", range(40))
 def test_fuzzed_blocks(seed):
     assert fuzzing.one_case(seed, blocks=True) in {"verified", "NoHSVDError", "OverflowError", "ValueError"}
+
+
+@pytest.mark.parametrize(("n", "positive", "width"), [(60, 34, 30), (44, 22, 11), (190, 95, 2)])
+@pytest.mark.parametrize("seed", range(3))
+def test_neither_few_blocks_nor_narrow_ones_stall(n, positive, width, seed):
+    Q, values = unitary(n, seed), (np.arange(n) - (n - positive - 0.5)) / n
+    _, R, _, signs = jurv(*indefinite_factor(Q * values @ Q.T)[:2])
+    order = np.argsort(-signs, kind="stable")
+    blocks = in_blocks(R[np.ix_(order, order)], positive, width)[1]
+    cycle = len(block_edges(n, positive, width)) - 1
+    for _ in range(3):
+        before = blocks.off_norm()
+        for _ in range(cycle):
+            blocks.multistep()
+        assert blocks.off_norm() <= 0.8 * before

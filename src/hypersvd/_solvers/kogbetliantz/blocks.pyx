@@ -53,6 +53,7 @@ cdef class Blocks:
     cdef ptrdiff_t lag
     cdef hsvd_ruling *rulings  # by group
     cdef uint8_t *rest  # at (p, q), for p < q: what is left of it
+    cdef uint8_t full_rest
     cdef uint32_t *blocked
     cdef int32_t *order
     cdef hsvd_pair *pairs
@@ -72,6 +73,7 @@ cdef class Blocks:
         self.lagging = self.new_groups() if w.left_strips else self.group
         self.rulings = <hsvd_ruling *>reserve(self.keep, count)
         self.rest = <uint8_t *>reserve(self.keep, count * count // 8 + 1)
+        self.full_rest = max(min(REST, count - 2), 2)  # the multi-step of the veto counts too
         self.blocked, self.order = <uint32_t *>reserve(self.keep, count), <int32_t *>reserve(self.keep, count)
         self.pairs = <hsvd_pair *>reserve(self.keep, count * count * sizeof(hsvd_pair) // sizeof(double))
 
@@ -150,7 +152,7 @@ cdef class Blocks:
             for i in range(first, first + tried):
                 g = self.group[i]
                 if self.rulings[i] != HSVD_STANDS:
-                    self.rest[g.p * self.b.count + g.q] = REST
+                    self.rest[g.p * self.b.count + g.q] = self.full_rest
                     self.vetoes += 1
                 if self.rulings[i] == HSVD_REFUSED:
                     self.blocked[g.p] = self.blocked[g.q] = 0
@@ -166,7 +168,7 @@ cdef class Blocks:
         self.choose()
         if self.pivots == 0:  # only the pairs that have not changed since their veto need go on resting
             for i in range(count * count):
-                self.rest[i] = REST if self.rest[i] == REST else 0
+                self.rest[i] *= self.rest[i] == self.full_rest
             self.choose()
         if self.pivots == 0:
             return 0
