@@ -1,7 +1,8 @@
 """Redraws the figures of section 6: the residual (6.1), the eigenvalue error (6.2) and the cycles (6.3).
 
 As in the paper, a point is the larger of two runs, one for each ε. Kogbetliantz.paper() stops at a lower
-order than the others, since its cost is quartic.
+order than the others, since its cost is quartic. At 2048, where a pointwise run takes up to a quarter of an
+hour, that method has one real run and one complex one.
 """
 
 import argparse
@@ -40,6 +41,7 @@ def plan(largest, largest_published):
         for field in (float, complex)
         for spectrum in (1, 2, 3)
         for epsilon in testing.EPSILONS
+        if n < 2048 or method == "blocks" or (spectrum, epsilon) == (2, testing.EPSILONS[0])
     ]
 
 

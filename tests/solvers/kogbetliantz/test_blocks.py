@@ -207,3 +207,9 @@ def test_neither_few_blocks_nor_narrow_ones_stall(n, positive, width, seed):
         for _ in range(cycle):
             blocks.multistep()
         assert blocks.off_norm() <= 0.8 * before
+
+
+def test_a_vetoed_pair_lets_the_others_go_first_even_among_three_blocks():
+    J = np.repeat([1, -1], [26, 21])
+    for seed in range(30):
+        assert hsvd(gaussian((47, 47), seed)[0], J, method=Kogbetliantz(block=24)).info.cycles < 5
