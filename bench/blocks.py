@@ -1,4 +1,4 @@
-"""The cycles of block Kogbetliantz for each width of block: their mean, and their range over some matrices."""
+"""The cycles of block Kogbetliantz for each width of block: their mean and range over some matrices."""
 
 import argparse
 

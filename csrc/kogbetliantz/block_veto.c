@@ -6,12 +6,12 @@
 #define MILD 0.25
 #define WIDE 32
 
-/* Beyond this steepness it is replaced even if it shortens its columns. Otherwise the matrices of section 6
- * take a third more cycles, and lose a digit. */
+/* Beyond this steepness it is replaced even if it shortens its columns, for it would magnify their rounding
+ * errors. */
 #define STEEP 4
 
 /* A row counts at full size if it is the pivot's own, or if its diagonal entry is within this factor of the
- * pivot's greatest value. With 1/4, runs stall. With no limit, graded matrices take twice the cycles. */
+ * pivot's greatest value. */
 #define NEAR_ROW 2
 
 /* A Cholesky pivot must keep this fraction of its first size, and lie well above underflow. */
