@@ -87,7 +87,7 @@ cdef class Blocks:
 
     cdef hsvd_group *new_groups(self) except NULL:
         cdef ptrdiff_t i, count = self.b.count, room = self.w.k.factors_room(&self.b)
-        cdef hsvd_group *groups = <hsvd_group *>reserve(self.keep, count * sizeof(hsvd_group) // sizeof(double))
+        groups = <hsvd_group *>reserve(self.keep, count * sizeof(hsvd_group) // sizeof(double))
         cdef double *factors = reserve(self.keep, count // 2 * room)
         for i in range(count // 2):
             groups[i].factors = factors + i * room
@@ -98,7 +98,8 @@ cdef class Blocks:
 
     cdef int run(self, Tasks tasks) except -1:
         """On as many threads as have room."""
-        return run_on(&tasks, min(self.threads, tasks.count, self.scratch_size // tasks.room), self.scratch, None)
+        cdef int threads = min(self.threads, tasks.count, self.scratch_size // tasks.room)
+        return run_on(&tasks, threads, self.scratch, None)
 
     def off_norm(self):
         """The paper's off(G) without the negligible entries, in the units of the iterate."""

@@ -60,7 +60,9 @@ cdef ptrdiff_t strike(Workspace w, hsvd_pair *pairs, ptrdiff_t count) noexcept n
     return survivors
 
 
-cdef ptrdiff_t match_in_parallel(Workspace w, hsvd_pair *pairs, ptrdiff_t count, ptrdiff_t most) noexcept nogil:
+cdef ptrdiff_t match_in_parallel(
+    Workspace w, hsvd_pair *pairs, ptrdiff_t count, ptrdiff_t most
+) noexcept nogil:
     """Algorithm 4.2. One pivot is too little work for a team, so each round takes all that it can from the
     head of the list. The head doubles, which leaves at most log₂ n rounds."""
     cdef ptrdiff_t pivots = 0, head = w.it.n
