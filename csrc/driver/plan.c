@@ -51,7 +51,8 @@ hsvd_plan KERNEL(plan)(const hsvd_profile *p, const hsvd_request *r) {
     plan.form = KERNEL(choose_form)(t, 1, r->stage == HSVD_GIVEN ? p->m : k, p->n);
     const double decades = greater(log10(greater(p->greatest_column, shortest)) - log10(shortest), 0) / 2;
     plan.most_passes = t->spare_passes + (ptrdiff_t)(decades / DECADES_PER_PASS);
-    plan.block_width = r->complete ? p->n : larger(t->block_entries / p->m, t->block_aspect * p->m);
+    const ptrdiff_t padded_rows = larger(p->m, 8); /* the J-LQ is undone on whole vectors of rows */
+    plan.block_width = r->complete ? p->n : larger(t->block_entries / padded_rows, t->block_aspect * p->m);
 
     if (r->stage == HSVD_GIVEN)
         plan.route = route_of_given(p, r, plan.form);
