@@ -95,7 +95,7 @@ def draw(points, folder):
             axes.set(title=title, xlabel="order", yscale="linear" if name == "cycles" else "log")
             axes.grid(alpha=0.3)
         panels[0].set_ylabel(label)
-        panels[0].legend(fontsize=6, ncols=2)
+        panels[0].legend(fontsize=6, loc="upper left")
         figure.savefig(folder / f"{name}.png", dpi=110)
 
 
