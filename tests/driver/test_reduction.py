@@ -8,7 +8,8 @@ from certificate import assert_values
 from oracle import EPS, assert_hsvd, gaussian, graded, signed, slice_of
 from sensitivity import Spectrum, exact_ranks
 
-from hypersvd import NoHSVDError, eigh_factored, hsvd, hsvdvals, jurv
+from hypersvd import NoHSVDError, eigh_factored, hsvd, hsvdvals, jurv, testing
+from hypersvd._driver import reduction
 from hypersvd._driver.job import Job
 from hypersvd._driver.methods import KOGBETLIANTZ, ByKogbetliantz
 from hypersvd._driver.plan import Plan, Route, Stage, Thresholds
@@ -146,3 +147,14 @@ def test_tiny_entries_count_as_zeros(filler):
 def test_fuzzed_patterns_are_right_to_their_sensitivity():
     outcomes = [fuzzing_values.one_case(seed)[0] for seed in range(200)]
     assert outcomes.count("verified") > 195
+
+
+def test_a_well_conditioned_triangle_is_spared_the_larger_residual_of_elimination(field, monkeypatch):
+    def residual(spectrum):
+        G, J, _ = testing.generate(256, spectrum, field=field, epsilon=0.01)
+        U, R, T, _ = jurv(G, J)
+        return np.linalg.norm(G - U @ R @ T) / np.linalg.norm(G)
+
+    spared = residual(2) + residual(3)
+    monkeypatch.setattr(reduction, "_condition", lambda *_: np.inf)
+    assert spared < (residual(2) + residual(3)) / 2
