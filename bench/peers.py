@@ -77,6 +77,8 @@ def plot(results, order, path):
             axes.loglog(*point, marker, ms=13 if name == "hsvd" else 8, label=name)
         axes.set(title=f"order {order}, {title}", xlabel="time / time of numpy.linalg.svd")
         axes.title.set_fontsize(10)
+        axes.xaxis.set_minor_locator(plt.NullLocator())
+        axes.set_xticks([0.5, 1, 2, 4], ["0.5", "1", "2", "4"])
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("largest relative error of a value")
     panels[0].legend(fontsize=8)

@@ -186,7 +186,7 @@ static bool solve_segment(group *p, const sweeper *z, const double *sizes, doubl
         span = hsvd_next_span(sizes, z->rows, span.next, (double)t->window_bits, (double)t->settled_bits);
         const sweeper window = some_rows(*z, span.first, span.last, false);
         if (window.rows >= t->warm_order) {
-            KERNEL(guess_along)(&window, top + sizes[span.first] - sizes[0], 0, work);
+            KERNEL(guess_along)(&window, top + sizes[span.first] - sizes[0], 0, p->plan.uneven, work);
             warm = true;
         }
     }
@@ -225,7 +225,8 @@ static bool solve_triangle(group *p) {
 static bool converges_along(group *p) {
     if (has_triangle(p))
         return solve_triangle(p);
-    if (p->plan.warm && !KERNEL(guess_along)(&p->z, HSVD_JACOBI_EXPONENT, p->plan.least_guess, p->work))
+    if (p->plan.warm &&
+        !KERNEL(guess_along)(&p->z, HSVD_JACOBI_EXPONENT, p->plan.least_guess, p->plan.uneven, p->work))
         return false;
     mark_mixed(&p->z, every_lane_if(p->plan.warm), false);
     return iterate_along(p, p->z, p->plan.warm, p->work);
@@ -397,6 +398,7 @@ static bool plan_group(group *p, int64_t *sorted, double *scratch) {
     request.stage = p->stage;
     const hsvd_profile profile = KERNEL(profile)(x->a, p->b->m, x->columns, x->step, scratch);
     p->plan = KERNEL(plan)(&profile, &request);
+    p->plan.uneven &= p->b->u != NULL;
     for (int lane = 0; lane < p->count && p->plan.sort; lane++) {
         if (lane > 0)
             KERNEL(profile)(p->members[lane]->a, p->b->m, p->columns, p->columns, scratch);

@@ -66,10 +66,12 @@ hsvd_plan KERNEL(plan)(const hsvd_profile *p, const hsvd_request *r) {
     plan.sort = r->stage == HSVD_GIVEN && plan.route == HSVD_QR_FIRST &&
                 !hsvd_balanced(p->least_column, p->greatest_column);
 
+    plan.uneven = !hsvd_balanced(p->least_row, p->greatest_row);
+
     /* A warm start mixes all rows. Graded ones lose their digits by that, unless the columns carry the
      * grading. */
-    const bool mixable = hsvd_balanced(p->least_row, p->greatest_row) ||
-                         (k >= t->costly_order && (r->stage == HSVD_FACTOR || !p->graded_rows));
+    const bool mixable =
+        !plan.uneven || (k >= t->costly_order && (r->stage == HSVD_FACTOR || !p->graded_rows));
     plan.warm = k >= t->warm_order && (plan.route == HSVD_DIRECT ? mixable : mild);
     plan.least_guess = r->stage == HSVD_GIVEN ? UNRESOLVED : 0;
     return plan;

@@ -89,6 +89,7 @@ typedef struct {
     hsvd_form form;
     bool sort;          /* the QR takes the longest columns first */
     bool warm;          /* the sweeps start from the eigenvectors of the formed G J G* */
+    bool uneven;        /* the rows differ much in length, so the residual needs the small entries of U */
     double least_guess; /* if an eigenvalue of that is below this times the greatest, the route is given up */
     ptrdiff_t most_passes; /* of the form on products */
     ptrdiff_t block_width; /* of the blocks in which a matrix is compressed, if it has more than two */

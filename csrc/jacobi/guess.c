@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "dense/reflectors.h"
 #include "dense/tridiagonal.h"
 
 /* The share of the tolerance above which a pair is marked. The sweep's own product rounds differently. */
@@ -12,8 +13,8 @@ ptrdiff_t KERNEL(guess_scratch)(ptrdiff_t rows, ptrdiff_t n, bool across) {
     if (across)
         return (rows + 3) * rows * PARTS * LANES;
     const ptrdiff_t strips = (whole_vectors(n) + rows) * whole_vectors(smaller(rows, STRIP_COLUMNS)) * PARTS;
-    return rows * block_stride(rows) +
-           larger(KERNEL(eigh_scratch)(rows, false), tridiagonal_room(rows) + strips);
+    return rows * block_stride(rows) + larger(KERNEL(eigh_scratch)(rows, false),
+                                              tridiagonal_room(rows) + larger(strips, rows * STRIP_STRIDE));
 }
 
 /* The columns of W J W* in the strip from `first` on, for the rows from there down. */
@@ -26,10 +27,27 @@ static block form_strip(const sweeper *z, ptrdiff_t first, double *work) {
     return out;
 }
 
+/* Z := (3 I - Z Z*) Z / 2. An eigensolver leaves errors of ε in the small entries of Z, by which a long row
+ * would swamp the residual of a short one. This step makes Z unitary to the precision of each entry. */
+static void make_unitary(block z, ptrdiff_t n, double *work) {
+    const block m = {carve(&work, n * z.stride), z.stride, z.span};
+    for (ptrdiff_t k = 0; k < z.span; k += TILE_VECTORS) {
+        const ptrdiff_t first = k * LANES, span = smaller(z.span - k, TILE_VECTORS);
+        const block adjoint = {work, span * PARTS * LANES, span};
+        KERNEL(adjoint_of_rows)(block_from(z, first, 0), n - first, NULL, adjoint);
+        KERNEL(multiply)((block){block_from(m, 0, k).data, m.stride, span}, n, z, n, adjoint, false);
+    }
+    for (ptrdiff_t i = 0; i < n; i++) {
+        scale_vectors(block_row(m, i), m.span, splat(-0.5));
+        set_element(block_row(m, i), i, nadd(element(block_row(m, i), i), real(splat(1.5))));
+    }
+    KERNEL(multiply_in_place)(m, n, z, work);
+}
+
 /* Turns W and U* to the eigenvectors of W J W*, the greatest in magnitude first, which leaves the sweeps
  * little to do. It mixes all rows, whose entries are up to about 2^top. It gives up if two eigenvalues have a
- * ratio below `least`. */
-bool KERNEL(guess_along)(const sweeper *z, double top, double least, double *work) {
+ * ratio below `least`. `uneven` is that of the plan. */
+bool KERNEL(guess_along)(const sweeper *z, double top, double least, bool uneven, double *work) {
     const ptrdiff_t n = z->rows;
     const vec scale = scale_by(splat(1), splat(-2 * greater(top, -HSVD_JACOBI_EXPONENT)));
     const block uh = {carve(&work, n * block_stride(n)), block_stride(n), whole_vectors(n) / LANES};
@@ -48,9 +66,12 @@ bool KERNEL(guess_along)(const sweeper *z, double top, double least, double *wor
     hsvd_eigh e = {.n = n, .least = least, .uh = uh.data, .stride = uh.stride, .scratch = a};
     while (KERNEL(eigh_step)(&e) >= 0)
         continue;
-    if (!e.gave_up)
-        KERNEL(multiply_in_place)(uh, n, (block){z->w, z->stride, z->span}, a);
-    return !e.gave_up;
+    if (e.gave_up)
+        return false;
+    if (uneven)
+        make_unitary(uh, n, a);
+    KERNEL(multiply_in_place)(uh, n, (block){z->w, z->stride, z->span}, a);
+    return true;
 }
 
 /* The same for the matrices in some lanes, in no order. */

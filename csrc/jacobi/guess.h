@@ -6,7 +6,7 @@
 #include "jacobi/sweeps.h"
 
 ptrdiff_t KERNEL(guess_scratch)(ptrdiff_t rows, ptrdiff_t n, bool across);
-bool KERNEL(guess_along)(const sweeper *, double top, double least, double *work);
+bool KERNEL(guess_along)(const sweeper *, double top, double least, bool uneven, double *work);
 void KERNEL(guess_across)(const sweeper *, mask wanted, double *work);
 bool KERNEL(mark_pairs)(sweeper *, double *work);
 

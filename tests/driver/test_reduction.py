@@ -158,3 +158,11 @@ def test_a_well_conditioned_triangle_is_spared_the_larger_residual_of_eliminatio
     spared = residual(2) + residual(3)
     monkeypatch.setattr(reduction, "_condition", lambda *_: np.inf)
     assert spared < (residual(2) + residual(3)) / 2
+
+
+@pytest.mark.parametrize("decades", [6, 20, 60])
+@pytest.mark.parametrize("shape", [(6, 19), (16, 16), (50, 3000), (150, 150), (260, 300)])
+def test_each_graded_row_has_a_residual_of_its_own_size(shape, decades, method, field):
+    G, J = graded(shape, decades, 0, 0, field)
+    U, s, Vinv = hsvd(G, J, method=method)
+    assert np.all(abs(G - U * s @ Vinv).max(axis=1) <= 3e-12 * abs(G).max(axis=1))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hypersvd._dense import banded
 from hypersvd._dense.scaling import scale_in_place, scaled
 from hypersvd._driver.job import Job
 from hypersvd._driver.methods import KOGBETLIANTZ
@@ -72,23 +73,35 @@ def _solve_factor(L: Array, J: Array, columns: int, job: Job, report: Reporter) 
     if L.size == 0:
         return Factors(np.eye(len(L), columns, dtype=L.dtype), np.empty(0), L[:0], J, Info(job.method.name))
     plan = Plan(L, Stage.FACTOR, job)
+    uneven = plan.uneven
     if (
         plan.route is Route.DIRECT
         and not job.method.two_sided
         and (factors := _judged(L, J, plan, job, report))
     ):
-        return factors
+        return _for_short_rows(factors, plan) if uneven else factors
     qr = GradedQR(L, columns * (job.want >= Want.LEFT))
     del L
     plan = Plan(qr.R, Stage.TRIANGLE, job)
     if not job.method.two_sided:
         if factors := _judged(qr.R, J, plan, job, report):
-            return qr.expand(factors)
+            return qr.expand(_for_short_rows(factors, plan) if uneven else factors)
         job = replace(job, method=KOGBETLIANTZ)
     with serial_blas():
         factors = job.method.solve(qr.R, J, plan, job, report)
         assert factors is not None
         return qr.expand(factors)
+
+
+def _for_short_rows(factors: Factors, plan: Plan) -> Factors:
+    """Products leave a U that is unitary only to ε, by which a long row would swamp the residual of a short
+    one. A Newton step turns U into the inverse of the U* that was applied."""
+    if factors.U is None or plan.form is not Form.PRODUCTS:
+        return factors
+    defect = banded.outer(factors.U)
+    defect *= -1
+    defect[np.diag_indices_from(defect)] += 1
+    return factors._replace(U=banded.add_product(defect, factors.U))
 
 
 def _judged(G: Array, J: Array, plan: Plan, job: Job, report: Reporter) -> Factors | None:

@@ -36,6 +36,7 @@ class Plan:
     route: Route
     form: Form
     sort: bool
+    uneven: bool
     least_guess: float
     most_passes: int
     block_width: int

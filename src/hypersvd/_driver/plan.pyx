@@ -97,7 +97,7 @@ cdef class Plan:
     """For one contiguous matrix that is not empty."""
 
     cdef readonly object stage, route, form
-    cdef readonly bint sort
+    cdef readonly bint sort, uneven
     cdef readonly double least_guess
     cdef readonly ptrdiff_t most_passes, block_width
     cdef const c.hsvd_kernels *k
@@ -124,7 +124,7 @@ cdef class Plan:
                 )
         self.stage, self.route, self.form = stage, ROUTES[<int>plan.route], FORMS[<int>plan.form]
         self.matrix.exponent = profile.exponent
-        self.sort, self.least_guess = plan.sort, plan.least_guess
+        self.sort, self.uneven, self.least_guess = plan.sort, plan.uneven, plan.least_guess
         self.most_passes, self.block_width = plan.most_passes, plan.block_width
 
     def hopeless(self, double pivot):

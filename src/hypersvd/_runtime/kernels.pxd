@@ -173,6 +173,7 @@ cdef extern from "runtime/kernels.h" nogil:
         hsvd_route route
         hsvd_form form
         c_bool sort
+        c_bool uneven
         double least_guess
         ptrdiff_t most_passes, block_width
 
