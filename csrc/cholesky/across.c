@@ -51,12 +51,12 @@ INLINE num inner_product(const double *x, const double *y, ptrdiff_t length) {
                 odd);
 }
 
-INLINE mask factor(lanes_of z, double doubtful) {
+INLINE mask factor(lanes_of z) {
     mask sound = every_lane_if(true);
     for (ptrdiff_t j = 0; j < z.n; j++) {
         double *own = row_of(z, j);
         const vec pivot = packed_load(own, j).re - inner_product(own, own, j).re;
-        sound &= less(doubtful * vabs(packed_load(own, j).re), pivot) & less(pivot, splat(INFINITY));
+        sound &= less(splat(0), pivot) & less(pivot, splat(INFINITY));
         const vec root = vsqrt(pivot), inverse = 1 / root;
         packed_store(own, j, real(root));
         for (ptrdiff_t i = j + 1; i < z.n; i++) {
@@ -143,7 +143,7 @@ unsigned KERNEL(across)(const hsvd_cholesky c[LANES], hsvd_arena *scratch) {
     HSVD_SCOPE(scratch);
     const lanes_of z = {c->n, c->k, hsvd_take(scratch, c->n * (c->n + c->k) * PARTS * LANES)};
     load_triangles(z, c);
-    const mask sound = c->x ? update(z, c, scratch) : factor(z, hsvd_doubtful_pivot(c));
+    const mask sound = c->x ? update(z, c, scratch) : factor(z);
     store_triangles(z, c);
     return lane_bits(sound);
 }

@@ -25,10 +25,8 @@ typedef struct {
     double *out;         /* It may be L, unless there is a `rounding`. A failure then leaves L as it was. */
 } hsvd_cholesky;
 
-/* Without pivoting, rounding errors are magnified, so a pivot up to this may still stand for a zero. */
-static inline double hsvd_doubtful_pivot(const hsvd_cholesky *c) {
-    return sqrt(c->least > c->rounding ? c->least : c->rounding);
-}
+/* The estimate of a least eigenvalue is taken to be up to so many times too high. */
+#define HSVD_OVERESTIMATE 64
 
 typedef struct {
     hsvd_cholesky first;

@@ -42,17 +42,15 @@ void KERNEL(definite_advance)(const hsvd_unpivoted *f, ptrdiff_t v, int vectors,
 
 bool KERNEL(definite_panel)(hsvd_unpivoted *f, ptrdiff_t v) {
     double *own = strip_of(f, v);
-    const double doubtful = hsvd_doubtful_pivot(&f->c);
     num sums[ROW_VECTORS][LANES], l[LANES];
     inner_products(&own, 1, own, v * LANES, sums);
     load_diagonal_square(&f->c, f->source, v, l);
     for (int q = 0; q < LANES; q++) {
         for (int m = 0; m < q; m++)
             sums[0][q] = nmadd_conj(l[m], lane_of(&l[m], q), sums[0][q]);
-        const double least = doubtful * l[q].re[q];
         l[q] = nsub(l[q], sums[0][q]);
         const double pivot = l[q].re[q];
-        if (!(pivot > 0 && pivot > least && pivot < INFINITY))
+        if (!(pivot > 0 && pivot < INFINITY))
             return false;
         const vec root = splat(sqrt(pivot));
         l[q] = nchoose(from_lane(q + 1), ndiv(l[q], root), real(only(at_lane(q), root)));

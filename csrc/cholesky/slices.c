@@ -34,17 +34,13 @@ INLINE num entry_of_root(const hsvd_cholesky *c, ptrdiff_t i, ptrdiff_t j) {
     return nsplat(c->out + (c->upper ? j * c->n + i : i * c->n + j) * PARTS, 1);
 }
 
-/* Of an update, beside the largest entry in its row of [L, X]. */
-static bool has_doubtful_pivot(const hsvd_cholesky *c) {
-    const double doubtful = sqrt(hsvd_doubtful_pivot(c) * (double)(c->n + c->k) * PARTS);
-    for (ptrdiff_t i = 0; i < c->n; i++) {
-        double largest = KERNEL(largest_double)(c->x + i * c->k * PARTS, c->k * PARTS);
-        for (ptrdiff_t j = 0; j <= i && c->a; j++)
-            largest = greater(largest_part(given_entry(c, i, j))[0], largest);
-        if (entry_of_root(c, i, i).re[0] < doubtful * largest)
-            return true;
-    }
-    return false;
+/* Whether pivoting might find a pivot that is to count as zero. */
+static bool rank_is_in_doubt(const hsvd_cholesky *c, hsvd_arena *scratch) {
+    const double level = greater(c->least, c->rounding);
+    if (level == 0)
+        return false;
+    HSVD_SCOPE(scratch);
+    return KERNEL(is_nearly_singular)(c, HSVD_OVERESTIMATE * level, hsvd_take(scratch, 3 * c->n));
 }
 
 static bool is_echelon(const hsvd_cholesky *c) {
@@ -57,10 +53,10 @@ static bool is_echelon(const hsvd_cholesky *c) {
 
 /* An update without pivoting passes over a zero pivot, and takes a tiny one at its word. If that has left
  * entries below a zero, the root is factored again, as the update of itself by no column. */
-static bool conclude_update(const hsvd_cholesky *c, hsvd_context *context) {
-    if (c->rounding > 0 && has_doubtful_pivot(c))
+static bool conclude(const hsvd_cholesky *c, hsvd_context *context) {
+    if (rank_is_in_doubt(c, &context->scratch))
         return false;
-    if (is_echelon(c))
+    if (!c->x || is_echelon(c))
         return true;
     hsvd_cholesky again = *c;
     again.a = c->out;
@@ -79,8 +75,8 @@ void KERNEL(cholesky)(void *job, ptrdiff_t index, hsvd_context *context) {
             const hsvd_cholesky c = slice_of(s, first + lane);
             const bool tried =
                 (solved >> lane & 1) || ((!across || c.x) && KERNEL(without_pivoting)(&c, context));
-            s->solved[first + lane] = (tried && (!c.x || conclude_update(&c, context))) ||
-                                      (c.out != c.a && KERNEL(with_pivoting)(&c, context));
+            s->solved[first + lane] =
+                (tried && conclude(&c, context)) || (c.out != c.a && KERNEL(with_pivoting)(&c, context));
         }
     }
 }

@@ -153,13 +153,13 @@ void KERNEL(times_right_factor)(const lower_factor *f, hsvd_jlq_product p, hsvd_
 
 /* ---- For Python ---- */
 
-void KERNEL(by_elimination)(void *job, ptrdiff_t index, hsvd_context *context) {
+void KERNEL(split_by_elimination)(void *job, ptrdiff_t index, hsvd_context *context) {
     (void)index;
     hsvd_splitting *s = job;
     hsvd_hand_over(s, KERNEL(eliminate)(s->g, s->m, s->n, 0, context), PARTS);
 }
 
-void KERNEL(by_jlq)(void *job, ptrdiff_t index, hsvd_context *context) {
+void KERNEL(split_by_jlq)(void *job, ptrdiff_t index, hsvd_context *context) {
     (void)index;
     hsvd_splitting *s = job;
     lower_factor f;

@@ -14,8 +14,8 @@ void KERNEL(eigh_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(qr_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 
 /* factor/lower.c: tasks on an hsvd_splitting */
-void KERNEL(by_elimination)(void *job, ptrdiff_t index, hsvd_context *);
-void KERNEL(by_jlq)(void *job, ptrdiff_t index, hsvd_context *);
+void KERNEL(split_by_elimination)(void *job, ptrdiff_t index, hsvd_context *);
+void KERNEL(split_by_jlq)(void *job, ptrdiff_t index, hsvd_context *);
 
 /* factor/bunch_parlett.c: a task on an hsvd_hermitian_stack */
 void KERNEL(bunch_parlett)(void *job, ptrdiff_t index, hsvd_context *);
@@ -25,6 +25,9 @@ void KERNEL(split_hermitian)(void *job, ptrdiff_t index, hsvd_context *);
 
 /* cholesky/slices.c: a task on an hsvd_cholesky_stack */
 void KERNEL(cholesky)(void *job, ptrdiff_t index, hsvd_context *);
+
+/* cholesky/nearly_singular.c */
+bool KERNEL(is_nearly_singular)(const hsvd_cholesky *, double bound, double *room);
 
 /* kogbetliantz/batch2x2.c */
 void KERNEL(batch_2x2)(const hsvd_batch2 *, ptrdiff_t first, ptrdiff_t last);

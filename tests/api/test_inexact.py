@@ -67,6 +67,39 @@ def test_exactly_the_dependent_rows_get_zero_pivots(way, dtype):
         assert root_residual(L, G.astype(complex)) < 3000 * np.finfo(dtype).eps
 
 
+def hiding_its_rank(n, seed, field):
+    """n rows of rank n - 1. The leading ones are ill-conditioned, and magnify the rounding of the last."""
+    G = np.tril(gaussian((n, n - 1), seed, field)[0])
+    G[range(1, n - 1), range(1, n - 1)] *= 10 ** (-5 / (n - 2))
+    return G
+
+
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("stack", [(), (9,)])
+@pytest.mark.parametrize("n", [4, 6, 10])
+def test_a_zero_pivot_is_found_below_ill_conditioned_rows(n, stack, field):
+    for seed in range(12):
+        G = np.broadcast_to(hiding_its_rank(n, seed, field), (*stack, n, n - 1))
+        H = G @ adjoint(G)
+        for way in "formed", "downdate":
+            assert not root_by(way, G, seed % 2 == 1).diagonal(0, -2, -1).all(axis=-1).any(), seed
+        assert np.isinf(eigvalsh(np.eye(n), H, definite=False)[..., -1]).all(), seed
+        assert np.linalg.svd(hypersvd.sqrtmh(H), compute_uv=False)[..., -1].max() < 1e-13, seed
+        with pytest.raises(NotPositiveDefiniteError, match="singular to rounding"):
+            eigvalsh(np.eye(n), H)
+
+
+@pytest.mark.parametrize("n", [4, 9, 30])
+def test_a_zero_row_gets_no_column_when_eigenvalues_decide(n, field):
+    """The least eigenvalue is within the tolerance, but too negative for pivoting to drop."""
+    for seed in range(8):
+        F = gaussian((n - 1, n - 2), seed, field)[0]
+        F /= np.linalg.norm(F, axis=1, keepdims=True)
+        G = np.insert(np.c_[F, 1e-7 * np.linalg.svd(F)[0][:, -1]], 1, 0, axis=0)
+        J = np.r_[np.ones(n - 2), -1]
+        assert root_residual(cholesky(G * J @ adjoint(G)), G, J) < 1e-13
+
+
 def test_tol_zero_keeps_a_small_pivot_that_the_factor_determines():
     G = np.array([[1, 1, 0], [1, 1, 1e-12], [0, 1, 1]])
     assert cholesky_factored(G, tol=0)[1, 1] == pytest.approx(1e-12, abs=1e-15)

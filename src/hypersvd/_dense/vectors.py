@@ -1,12 +1,17 @@
-"""The lengths and the phases of vectors that are made in Python. csrc/vectors/phases.c has the same rule."""
+"""The adjoints, lengths and phases of vectors that are made in Python."""
 
 import numpy as np
 
 from hypersvd._dense.scaling import squares
 from hypersvd._types import Array
 
-# Components within this fraction of the largest are tied with it.
+# Components within this fraction of the largest are tied with it, as in csrc/vectors/phases.c.
 TIE = 1e-6
+
+
+def adjoint(A: Array) -> Array:
+    """Of a matrix, or of each slice. That of a real array is a view."""
+    return A.conj().swapaxes(-1, -2)
 
 
 def unit_columns(X: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersvd._dense import ordinary
+from hypersvd._dense.vectors import adjoint
 from hypersvd._factor import bunch_parlett, cholesky
 from hypersvd._runtime.progress import SILENT
 from hypersvd._types import Array, Limits
@@ -34,7 +35,7 @@ def scaled_hermitian(lower: Array) -> Scaled:
     parts /= scales[:, :, None, None]
     parts /= scales[:, None, :, None]
     parts[...] = np.clip(np.nan_to_num(parts), -LARGEST_ENTRY, LARGEST_ENTRY)
-    matrices = strict + strict.conj().swapaxes(1, 2) + np.sign(diagonal)[:, None] * np.eye(lower.shape[1])
+    matrices = strict + adjoint(strict) + np.sign(diagonal)[:, None] * np.eye(lower.shape[1])
     return Scaled(matrices, scales)
 
 
@@ -45,7 +46,7 @@ def scaled_product(G: Array, J: Array) -> Scaled:
     parts = parts / largest
     lengths = np.linalg.norm(parts, axis=2, keepdims=True)
     G = (parts / np.maximum(lengths, 1)).view(G.dtype)
-    return Scaled(ordinary.product(G * J[:, None], G.conj().swapaxes(1, 2)), (lengths * largest)[..., 0])
+    return Scaled(ordinary.product(G * J[:, None], adjoint(G)), (lengths * largest)[..., 0])
 
 
 def judge(problem: Scaled, limits: Limits) -> tuple[Array, Array]:
@@ -61,6 +62,7 @@ def judge(problem: Scaled, limits: Limits) -> tuple[Array, Array]:
         own = ranks == rank
         rows = adjoints[own][kept[own]] * np.sqrt(spectra[own][kept[own]])[:, None]
         G = np.conjugate(rows.reshape(own.sum(), rank, -1).swapaxes(1, 2), order="C")
+        G[problem.scales[own] == 0] = 0  # rounding errors there must not take a column
         of_factor = (tolerance, max(negligible, rounding) * (rounding > 0), rounding)
         roots[own] = cholesky.factor(None, G, np.ones(rank), (len(G),), False, of_factor)[0]
     return least, roots * problem.scales[:, :, None]

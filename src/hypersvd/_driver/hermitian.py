@@ -5,6 +5,7 @@ import numpy as np
 
 from hypersvd._dense import ordinary
 from hypersvd._dense.scaling import scale_in_place
+from hypersvd._dense.vectors import adjoint
 from hypersvd._driver import levels
 from hypersvd._driver.ascending import ascending
 from hypersvd._driver.job import Job
@@ -73,7 +74,7 @@ def reduced_factor(K: Array, order: Array | None, G: Array) -> Array:
     """K⁻* G."""
     if order is not None:
         K, G = np.take_along_axis(K, order[:, None], axis=2), np.take_along_axis(G, order[:, :, None], axis=1)
-    return ordinary.solve_triangular(K.conj().swapaxes(1, 2), G, lower=True)
+    return ordinary.solve_triangular(adjoint(K), G, lower=True)
 
 
 def unreduced_vectors(K: Array, order: Array | None, U: Array) -> Array:

@@ -49,14 +49,14 @@ def solve(pencils: Pencils, wanted: range, origin: Origin, job: Job, report: Rep
     count, n, _ = H.shape
     values, marks = np.empty((count, len(wanted))), np.zeros((count, len(wanted)))
     X = np.empty((count, n, len(wanted)), H.dtype) if job.want else None
-    for slices, part in _parts(pencils, wanted, job, report):
+    for slices, part in _by_kind(pencils, wanted, job, report):
         values[slices], marks[slices] = part.values, 0 if part.marks is None else part.marks
         if X is not None:
             X[slices] = part.X
     return Spectra(values, X, marks if marks.any() else None)
 
 
-def _parts(pencils: Pencils, wanted: range, job: Job, report: Reporter) -> Iterator[tuple[Array, Spectra]]:
+def _by_kind(pencils: Pencils, wanted: range, job: Job, report: Reporter) -> Iterator[tuple[Array, Spectra]]:
     H, B, K, doubtful, noise = pencils
     count, n, _ = H.shape
     diagonal, done = K.diagonal(0, 1, 2).real, 0

@@ -15,7 +15,7 @@ import numpy as np
 
 from hypersvd._dense import extended, ordinary
 from hypersvd._dense.scaling import EPSILON, exponents_of, squares, times_powers
-from hypersvd._dense.vectors import unit_columns, with_fixed_phases
+from hypersvd._dense.vectors import adjoint, unit_columns, with_fixed_phases
 from hypersvd._driver import least_squares
 from hypersvd._driver.ascending import ascending
 from hypersvd._driver.cholesky import pivoted_roots
@@ -64,10 +64,6 @@ class _Basis(NamedTuple):
 
 def _fault() -> ConvergenceError:
     return ConvergenceError("A singular pencil could not be factored. This is a fault in hypersvd.")
-
-
-def _adjoint(A: Array) -> Array:
-    return A.conj().T
 
 
 def _light_exponents(bits: Array, rank: int) -> Array:
@@ -124,11 +120,11 @@ def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     U, [s], Vinv, _, _ = solve_stack(problem, Stage.GIVEN, Job(JACOBI, Want.THIN), SILENT)
     assert U is not None
     assert Vinv is not None
-    V = _adjoint(Vinv[0])
+    V = adjoint(Vinv[0])
     allowed = ordinary.product(bounds, abs(V))
     within = squares(ordinary.product(products, V)).sum(axis=0) <= squares(allowed).sum(axis=0) + EPSILON**2
     V = V[:, within & (s <= (abs(U[0]) * allowed).sum(axis=0))]
-    _, [order], _ = pivoted_roots(ordinary.product(V, _adjoint(V))[None], None)
+    _, [order], _ = pivoted_roots(ordinary.product(V, adjoint(V))[None], None)
     V = V / columns[:, None]
     return V / abs(V).max(axis=0), np.sort(order[V.shape[1] :])
 
@@ -147,7 +143,7 @@ def _null_spaces(basis: _Basis, noise: Noise) -> tuple[Array, Array, Array]:
         bounds[:, kept],
     )
     bounds = ordinary.product(abs(null).T, bounds)
-    multipliers, kept = _annihilated(ordinary.product(_adjoint(null), products), bounds + bounds.T)
+    multipliers, kept = _annihilated(ordinary.product(adjoint(null), products), bounds + bounds.T)
     return null[:, kept], ordinary.product(null, multipliers), common
 
 
@@ -157,8 +153,8 @@ def _congruence(A: Array, T: Array) -> tuple[Array, Array]:
         picked = abs(T).argmax(axis=0) if T.size else []
         return np.ascontiguousarray(A[picked][:, picked]), np.zeros((len(picked),) * 2, A.dtype)
     high, low = extended.product(A, T)
-    high, more = extended.product(_adjoint(T), high)
-    return high, more + ordinary.product(_adjoint(T), low)
+    high, more = extended.product(adjoint(T), high)
+    return high, more + ordinary.product(adjoint(T), low)
 
 
 def _condensed(H: Array, H_low: Array, rank: int) -> tuple[Array, Array, Array] | None:
@@ -175,7 +171,7 @@ def _condensed(H: Array, H_low: Array, rank: int) -> tuple[Array, Array, Array] 
     places = np.flatnonzero(order[:first] < rank)
     bound, free = order[places], order[first:][order[first:] < rank]
     Z = np.eye(rank, dtype=G.dtype)[:, free]
-    Z[bound] = -ordinary.solve_triangular(_adjoint(G[bound][:, places]), _adjoint(G[free][:, places]))
+    Z[bound] = -ordinary.solve_triangular(adjoint(G[bound][:, places]), adjoint(G[free][:, places]))
     own = slice(first, first + len(free))
     return Z, G[free, own], J[own]
 

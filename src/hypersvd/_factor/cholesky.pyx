@@ -3,10 +3,9 @@
 import numpy as np
 
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport sqrt
 from libc.stdint cimport uint8_t
 
-from hypersvd._runtime.kernels cimport hsvd_cholesky, hsvd_cholesky_stack
+from hypersvd._runtime.kernels cimport HSVD_OVERESTIMATE, hsvd_cholesky, hsvd_cholesky_stack
 from hypersvd._runtime.memory cimport address, doubles
 from hypersvd._runtime.native cimport kernels
 from hypersvd._runtime.scheduler cimport run, run_detached
@@ -14,6 +13,8 @@ from hypersvd._runtime.scheduler cimport run, run_detached
 cdef enum:
     LARGEST_TINY = 1250  # the entries of [L, X] up to which a task takes several slices
     SLICES_OF_TASK = 32
+
+OVERESTIMATE = HSVD_OVERESTIMATE
 
 
 cdef ptrdiff_t deal_out(hsvd_cholesky_stack *s) noexcept nogil:
@@ -98,52 +99,17 @@ cdef bint factor_one(hsvd_cholesky c, bint is_complex) except -1:
     return solved
 
 
-cdef double least_eigenvalue(
-    const double *k, const double *h, ptrdiff_t n, ptrdiff_t parts, double *y
-) noexcept nogil:
-    """Of H = K* K with a unit diagonal, from above. As in LINPACK's estimate, K* y = e is solved with the
-    signs in e that make y grow, and then K z = y. Rows of K go to y as their conjugates."""
-    cdef ptrdiff_t i, j, im = parts - 1
-    cdef const double *row
-    cdef double a, b, size, of_y = 0, of_z = 0
-    for i in range(2 * n):
-        y[i] = 0
-    for i in range(n):
-        row, size = k + i * n * parts, sqrt(y[2 * i] * y[2 * i] + y[2 * i + 1] * y[2 * i + 1])
-        a, b = (y[2 * i] / size, y[2 * i + 1] / size) if size > 0 else (1.0, 0.0)
-        size = (size + sqrt(h[i * (n + 1) * parts])) / row[i * parts]
-        a, b, of_y = a * size, b * size, of_y + size * size
-        y[2 * i], y[2 * i + 1] = a, b
-        for j in range(i + 1, n):
-            y[2 * j] -= row[j * parts] * a + (row[2 * j + 1] * b if im else 0)
-            y[2 * j + 1] -= row[2 * j] * b - row[2 * j + 1] * a if im else 0
-    for i in range(n - 1, -1, -1):
-        row, a, b = k + i * n * parts, y[2 * i], y[2 * i + 1]
-        for j in range(i + 1, n):
-            a -= row[j * parts] * y[2 * j] - (row[2 * j + 1] * y[2 * j + 1] if im else 0)
-            b -= row[2 * j] * y[2 * j + 1] + row[2 * j + 1] * y[2 * j] if im else 0
-        y[2 * i], y[2 * i + 1] = a / row[i * parts], b / row[i * parts]
-        size = sqrt(h[i * (n + 1) * parts])
-        of_z += (size * y[2 * i]) ** 2 + (size * y[2 * i + 1]) ** 2
-    return of_y / of_z
-
-
-def nearly_singular(K, H, double least):
+def nearly_singular(K, H, double bound):
     """The indices of the slices whose H = K* K, scaled to a unit diagonal, seems to have an eigenvalue below
-    `least`, or whose upper triangular K is NaN. That eigenvalue is at least a third of the determinant."""
-    cdef ptrdiff_t index, i, at, n = K.shape[1], parts = K.itemsize // 8
-    cdef const double *k = doubles(K)
-    cdef const double *h = doubles(H)
-    cdef double determinant
+    the bound, or whose upper triangular K is NaN."""
+    cdef ptrdiff_t index, n = K.shape[1], parts = K.itemsize // 8
+    cdef hsvd_cholesky c = hsvd_cholesky(n, 0, doubles(H), NULL, NULL, True, 0, 0, 0, doubles(K))
     cdef list found = []
-    scratch = None
+    scratch = np.empty(3 * n)
+    cdef double *room = doubles(scratch)
     for index in range(len(K)):
-        determinant, at = 1, index * n * n * parts
-        for i in range(at, at + n * n * parts, (n + 1) * parts):
-            determinant *= k[i] * k[i] / h[i]
-        if determinant >= 3 * least:
-            continue
-        scratch = np.empty(2 * n) if scratch is None else scratch
-        if not least_eigenvalue(k + at, h + at, n, parts, doubles(scratch)) >= least:
+        if kernels(parts == 2).is_nearly_singular(&c, bound, room):
             found.append(index)
+        c.a += n * n * parts
+        c.out += n * n * parts
     return found

@@ -23,7 +23,7 @@ def eliminate(G):
     """The Split of a contiguous G by Gaussian elimination, and the condition of its factors. If double-double
     is not enough, that is infinite, and the Split is of no use."""
     X, Y = np.empty((len(G), min(G.shape)), G.dtype), np.empty((min(G.shape), G.shape[1]), G.dtype)
-    cdef hsvd_splitting job = split_by(kernels(G.dtype.kind == "c").by_elimination, G, None, X, Y)
+    cdef hsvd_splitting job = split_by(kernels(G.dtype.kind == "c").split_by_elimination, G, None, X, Y)
     return Split(X[:, :job.split.rank], Y[:job.split.rank], job.split.exponent), job.split.condition
 
 
@@ -41,7 +41,7 @@ def lower_factor(G, J):
     """L, its signs and e, where 2^e G = L T by the J-LQ. L is block lower trapezoidal up to the order of its
     rows. It is filled up to min(m, n) columns with zeros, which have the sign +1."""
     L, signs = np.zeros((len(G), min(G.shape)), G.dtype), np.ones(min(G.shape))
-    cdef hsvd_splitting job = split_by(kernels(G.dtype.kind == "c").by_jlq, G, J, L, signs)
+    cdef hsvd_splitting job = split_by(kernels(G.dtype.kind == "c").split_by_jlq, G, J, L, signs)
     if job.split.condition:
         raise ConvergenceError("The J-LQ made no progress. This is a fault in hypersvd.")
     return L, signs, job.split.exponent

@@ -242,6 +242,9 @@ cdef extern from "runtime/kernels.h" nogil:
         double *w
         uint8_t *sound
 
+    enum:
+        HSVD_OVERESTIMATE
+
     ctypedef struct hsvd_cholesky:
         ptrdiff_t n, k
         const double *a
@@ -265,9 +268,10 @@ cdef extern from "runtime/kernels.h" nogil:
         int lanes
 
         double largest_double(const double *, ptrdiff_t) nogil
+        c_bool is_nearly_singular(const hsvd_cholesky *, double, double *) nogil
 
         hsvd_task product_of_slice, solve_of_slice, eigh_of_slice, qr_of_slice
-        hsvd_task by_elimination, by_jlq, bunch_parlett, split_hermitian, cholesky
+        hsvd_task split_by_elimination, split_by_jlq, bunch_parlett, split_hermitian, cholesky
         hsvd_task solve_stack, triangular_form, try_fit, mend_inverse
         hsvd_task balance_metric, balance_matrix, try_lanes, try_levels, finish_eigenvectors
 
