@@ -1,6 +1,7 @@
 import tracemalloc
 
 import numpy as np
+import patterns
 import pytest
 from fuzzers import fits
 from oracle import EPS, gaussian, graded
@@ -99,6 +100,23 @@ def test_a_rounded_dependence_beside_a_tiny_column_gives_the_shortest_solution(r
     assert pinv(A) @ b == pytest.approx(truth, rel=1e4 * float(np.finfo(dtype).eps))
 
 
+@pytest.mark.parametrize("decades", [0, 20, 100])
+def test_the_pseudoinverse_of_a_matrix_with_zeros_solves_as_well_as_its_entries_allow(decades):
+    """Some of its entries are zero by cancellation. Without refinement, one draw in 200 or so fails."""
+    checked = 0
+    for seed in range(700):
+        rng = np.random.default_rng(seed)
+        m, n = 4 + seed % 5 + seed % 2, 4 + seed % 5
+        weights = fits.units(rng, m, decades)
+        A = rng.choice([patterns.toeplitz, patterns.tree, patterns.arrow, patterns.blocks])(m, rng)[:, :n]
+        if np.linalg.matrix_rank(A) == n:
+            A, b = weights[:, None] * A * fits.units(rng, n, decades), weights * rng.standard_normal(m)
+            truth, sizes, checked = exact(A, b), abs(A).max(axis=0), checked + 1
+            for P in pinv(A), pinv(A.T).T:
+                assert abs((P @ b - truth.x) * sizes).max() < 100 * EPS * (truth.reach * sizes).max(), seed
+    assert checked > 300
+
+
 def test_a_long_chain_is_not_taken_for_dependent_columns():
     A = np.tile(np.eye(30) + 10 * np.eye(30, k=1), (20, 1))[:, ::-1].copy()
     R = np.linalg.qr(A, "r")
@@ -180,7 +198,8 @@ def test_one_matrix_serves_a_stack_of_right_sides():
     b[1, 0, 3, 1] = np.inf
     shared, apart = (lstsq(X, b, errors="nan") for X in (A, np.tile(A, (2, 3, 1, 1))))
     for ours, expected in zip(shared, apart, strict=True):
-        np.testing.assert_allclose(ours, expected, rtol=1e-13, strict=True)
+        np.testing.assert_allclose(ours, expected, rtol=1e-13)
+        assert (ours.shape, ours.dtype) == (expected.shape, expected.dtype)
     assert np.isnan(shared.x).any(axis=(2, 3)).tolist() == [[False] * 3, [True, False, False]]
 
 

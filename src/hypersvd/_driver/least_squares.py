@@ -12,6 +12,7 @@ import numpy as np
 
 from hypersvd._dense import ordinary
 from hypersvd._dense.scaling import column_squares
+from hypersvd._dense.vectors import adjoint
 from hypersvd._driver import fit
 from hypersvd._driver.job import Job
 from hypersvd._driver.route import Stage
@@ -48,10 +49,6 @@ class _Inverse(NamedTuple):
     divisors: Array  # a column of the values, with 1 in place of those
     W: Array
     sound: Array  # otherwise its errors are so uneven that refinement could magnify them
-
-
-def _adjoint(A: Array) -> Array:
-    return (A.conj() if A.dtype.kind == "c" else A).swapaxes(1, 2)
 
 
 def singular_values(A: Array, origin: Origin, job: Job, stage: Stage = Stage.GIVEN) -> Array:
@@ -167,6 +164,18 @@ def pseudoinverse(
     A: Array, J: Array, cut: Array | None, origin: Origin, job: Job
 ) -> tuple[Array, Array, Array]:
     """A* (A J A*)⁺ for each slice, and its rank and values. `cut` has a row for each slice."""
-    (U, divisors, W, _), rank, s = _factor(A, J, cut, origin, job)
+    (U, divisors, W, sound), rank, s = _factor(A, J, cut, origin, job)
     W /= divisors
-    return ordinary.product(_adjoint(W), _adjoint(U)), rank, s
+    P = ordinary.product(adjoint(W), adjoint(U))
+    if not A.all() and (sparse := sound & (rank == min(A.shape[1:])) & ~A.all(axis=(1, 2))).any():
+        P[sparse] = _refined(A[sparse] * (J[sparse] if len(J) > 1 else J)[:, None], P[sparse])
+    return P, rank, s
+
+
+def _refined(A: Array, P: Array) -> Array:
+    """One step of refinement, for an A of full rank. If it has zeros, P may have entries that are zero or
+    tiny by cancellation, and elimination leaves them errors that its entries do not explain."""
+    if A.shape[1] > A.shape[2]:
+        return adjoint(_refined(adjoint(A), adjoint(P)))
+    step = ordinary.product(P, np.eye(A.shape[1]) - ordinary.product(A, P))
+    return np.where(np.isfinite(step), P + step, P)
