@@ -136,6 +136,21 @@ def test_a_client_keeps_the_attributes_of_a_result_in_a_list(client, persisted):
     assert abs(future.result().s / hypersvd.hsvd(G, J).s - 1).max() < 1e-13
 
 
+@pytest.mark.parametrize("shape", [(50, 4), (4, 50), (20, 3, 3)])
+def test_as_a_delayed_a_result_keeps_its_attributes_and_shares_its_work(client, shape):
+    G, J = gaussian(shape, 72)
+    exact, whole = hypersvd.hsvd(G, J), hsvd(da.from_array(G, 10), J).to_delayed()
+    found = client.compute(client.persist(whole)).result()
+    assert np.array_equal(found.signs, exact.signs)
+    assert np.allclose(G @ found.V, found.U * found.s[..., None, :])
+
+    made = []
+    chunks = da.from_array(G, 10).map_blocks(lambda chunk: made.append(1) or chunk, meta=G)
+    values = dask.delayed(lambda result: result.signs * result.s)(hsvd(chunks, J).to_delayed())
+    assert np.allclose(values.compute(scheduler="sync"), exact.signs * exact.s)
+    assert len(made) == chunks.npartitions
+
+
 @pytest.mark.parametrize("shape", [(3, 40), (40, 3), (4, 3, 3)])
 def test_a_masked_chunk_is_refused(shape):
     with pytest.raises(ValueError, match="masked"):

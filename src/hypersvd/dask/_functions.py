@@ -36,9 +36,8 @@ def _lazily(
 ) -> list[Lazy]:
     """A dtype in `forms` may be "real" or "field", in the precision of the result. The options that depend on
     the order are `checked` already."""
-    function(
-        *[np.eye(0)] * len(matrices), *[np.ones(0)] * (J is not None), **options
-    )  # a wrong one raises now
+    empty = [np.eye(0)] * len(matrices) + [np.ones(0)] * (J is not None)
+    function(*empty, **options)  # a wrong option raises now
     call = partial(_of_chunk, partial(function, **options, **checked or {}), J is not None)
     dtype = result_dtype(*matrices.values())
     dtypes = {"real": np.finfo(dtype).dtype, "field": dtype}
@@ -80,20 +79,8 @@ def eigh(
     matrices, n = _pencil(H, B)
     k, subset = _subset(subset_by_index, n)
     forms: list[Form] = [((k,), "real"), ((n, k), "field")]
-    return EighResult(
-        *_lazily(
-            hermitian.eigh,
-            matrices,
-            None,
-            forms,
-            subset,
-            definite=definite,
-            tol=tol,
-            UPLO=UPLO,
-            errors=errors,
-            method=method,
-        )
-    )
+    options: dict[str, Any] = {"definite": definite, "tol": tol, "UPLO": UPLO, "errors": errors}
+    return EighResult(*_lazily(hermitian.eigh, matrices, None, forms, subset, method=method, **options))
 
 
 def eigvalsh(
@@ -110,18 +97,8 @@ def eigvalsh(
     """`hypersvd.eigvalsh`, as a lazy array."""
     matrices, n = _pencil(H, B)
     k, subset = _subset(subset_by_index, n)
-    return _lazily(
-        hermitian.eigvalsh,
-        matrices,
-        None,
-        [((k,), "real")],
-        subset,
-        definite=definite,
-        tol=tol,
-        UPLO=UPLO,
-        errors=errors,
-        method=method,
-    )[0]
+    options: dict[str, Any] = {"definite": definite, "tol": tol, "UPLO": UPLO, "errors": errors}
+    return _lazily(hermitian.eigvalsh, matrices, None, [((k,), "real")], subset, method=method, **options)[0]
 
 
 def eigh_factored(
@@ -147,9 +124,10 @@ def cholesky(
 ) -> Lazy:
     """`hypersvd.cholesky`, as a lazy array."""
     matrices, n = _pencil(H, None)
-    return _lazily(roots.cholesky, matrices, None, [((n, n), "field")], upper=upper, tol=tol, errors=errors)[
-        0
-    ]
+    [result] = _lazily(
+        roots.cholesky, matrices, None, [((n, n), "field")], upper=upper, tol=tol, errors=errors
+    )
+    return result
 
 
 def cholesky_factored(
@@ -213,18 +191,20 @@ def symplectic_eigvals(
     """`hypersvd.symplectic_eigvals`, as a lazy array."""
     M = _square(M, "M", check_even)
     forms: list[Form] = [((M.shape[-1] // 2,), "real")]
-    return _lazily(symplectic.symplectic_eigvals, {"M": M}, None, forms, order=order, tol=tol, errors=errors)[
-        0
-    ]
+    [result] = _lazily(
+        symplectic.symplectic_eigvals, {"M": M}, None, forms, order=order, tol=tol, errors=errors
+    )
+    return result
 
 
 def sqrtmh(H: Any, *, inverse: bool = False, UPLO: Triangle = None, errors: ErrorsOption = "raise") -> Lazy:
     """`hypersvd.sqrtmh`, as a lazy array."""
     matrices, n = _pencil(H, None)
     forms: list[Form] = [((n, n), "field")]
-    return _lazily(matrix_functions.sqrtmh, matrices, None, forms, inverse=inverse, UPLO=UPLO, errors=errors)[
-        0
-    ]
+    [result] = _lazily(
+        matrix_functions.sqrtmh, matrices, None, forms, inverse=inverse, UPLO=UPLO, errors=errors
+    )
+    return result
 
 
 def funmh(

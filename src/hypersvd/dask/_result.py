@@ -7,6 +7,7 @@ from typing import Any
 import dask.array as da
 from dask.base import is_dask_collection, tokenize
 from dask.core import flatten
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from hypersvd._result import HSVDResult
@@ -29,6 +30,12 @@ class LazyResult(HSVDResult):
 
     def _known_parts(self) -> dict[int, Any]:
         return {i: part for i, part in enumerate(self._parts()) if not is_dask_collection(part)}
+
+    def to_delayed(self) -> Delayed:
+        """The whole result as one Delayed, for the parts of Dask that take any tuple for a list."""
+        key, (rebuild, arguments) = f"hsvd-result-{self.__dask_tokenize__()}", self.__dask_postcompute__()
+        layer: dict[Any, Any] = {key: (rebuild, self.__dask_keys__(), *arguments)}
+        return Delayed(key, HighLevelGraph.from_collections(key, layer, self._lazy_parts()))
 
     def __dask_graph__(self) -> HighLevelGraph:
         return HighLevelGraph.merge(*(part.__dask_graph__() for part in self._lazy_parts()))

@@ -40,7 +40,8 @@ def hsvd(
     HSVDResult
         `U`, `s`, `Vinv`, `signs` and `V` are Dask arrays, and `info` is a Delayed. Pass the whole to
         `dask.compute` or `dask.persist`, or the parts that you need in one call, so that they share the work.
-        Errors that depend on G's entries are raised then.
+        Errors that depend on G's entries are raised then. For a `Client` or a delayed function, pass its
+        ``to_delayed()``.
 
     Examples
     --------
