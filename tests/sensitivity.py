@@ -16,6 +16,9 @@ MANY = 1000
 # derivative, then says nothing of the smaller values.
 UNDETERMINED = 1e13
 
+# Enough for values that span fifty times the range of a double.
+MOST_BITS = 250_000
+
 
 def _matrix(A):
     return flint.acb_mat(np.asarray(A).tolist())
@@ -75,14 +78,16 @@ class Spectrum:
     def __init__(self, G, J=None):
         self.G, self.J, self.bits = G, J, 400
         rank = exact_ranks(G, np.ones(len(G)))[0] if J is None else exact_ranks(G, J)[1]
-        while True:
+        largest = flint.arb(max(abs(G.real).max(), abs(G.imag).max()))  # a modulus may overflow
+        while self.bits <= MOST_BITS:
             with flint.ctx.workprec(self.bits):
                 self.H = (_matrix(G) if J is None else _matrix(G * J) * _adjoint(_matrix(G))).mid()
                 self.values = sorted(_eigenvalues(self.H), key=lambda x: -abs(x))[:rank]
-                scale = flint.arb(abs(G).max()) ** (1 if J is None else 2)
+                scale = largest ** (1 if J is None else 2)
                 if not rank or abs(self.values[-1]) > scale * flint.arb(2) ** (200 - self.bits):
                     return
             self.bits *= 2
+        raise AssertionError("The reference has not resolved the least value")
 
     def signed(self):
         """The eigenvalues, or with a J their signed roots."""

@@ -17,7 +17,7 @@
 
 /* Where the rank matters most, clearing noise may cost the other values this share of their digits. A column
  * that has only a small part in a dependence is then still found to be dependent, whatever its units. */
-#define LEEWAY 0.3
+#define SHARE_OF_DIGITS 0.3
 
 static void load_row(const hsvd_elimination *e, ptrdiff_t i) {
     const scaling by = scaling_by(splat(e->exponent));
@@ -198,7 +198,7 @@ static void factor(const double *g, ptrdiff_t m, ptrdiff_t n, double rounding, b
                           n,
                           g,
                           .tolerance = hsvd_uncertainty(m, n, rounding),
-                          .leeway = rounding > 0 ? pow(rounding, -LEEWAY) : 1,
+                          .leeway = rounding > 0 ? pow(rounding, -SHARE_OF_DIGITS) : 1,
                           .cancelled = 4 * sqrt(greater(rounding, DBL_EPSILON)),
                           .context = context,
                           .x = split->x,

@@ -19,7 +19,7 @@
  * would meet entries of G that are any number of times too large. So they are solved for in double-double,
  * and dropped below this fraction of their largest term. Those that a rounded product leaves are far above
  * it. */
-#define RESOLVED 0x1p-90
+#define LEAST_OF_TERM 0x1p-90
 
 /* A row of a or of b. Multipliers are at most about 1, so the largest terms do not grow. */
 typedef struct {
@@ -47,7 +47,7 @@ INLINE void add_to_entries(long_row r, ptrdiff_t j, twofold x, twofold y, vec te
 
 INLINE twofold if_resolved(twofold sum, vec term) {
     const twofold x = normalised(sum);
-    return tscale(only(less(RESOLVED * term, largest_part(x.hi)), splat(1)), x);
+    return tscale(only(less(LEAST_OF_TERM * term, largest_part(x.hi)), splat(1)), x);
 }
 
 /* Between the low words of Y and those of X, a pivot's row has room for its row of all the b, by place. */

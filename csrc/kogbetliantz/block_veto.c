@@ -3,7 +3,7 @@
 
 /* Up to this steepness a V̂ passes unexamined, and a pivot of lower order than WIDE up to its share of that.
  * With more, G can grow. */
-#define MILD 0.25
+#define MILD_STEEPNESS 0.25
 #define WIDE 32
 
 /* Beyond this steepness it is replaced even if it shortens its columns, for it would magnify their rounding
@@ -15,7 +15,7 @@
 #define NEAR_ROW 2
 
 /* A Cholesky pivot must keep this fraction of its first size, and lie well above underflow. */
-#define LEAST_REMAINDER 0x1p-40
+#define LEAST_KEPT_OF_PIVOT 0x1p-40
 #define LEAST_SQUARE 0x1p-900
 
 /* The transpose of C* C, for the pivot's whole columns C. A row whose diagonal entry is far above the pivot's
@@ -65,7 +65,7 @@ static bool lengthens(block vt, ptrdiff_t n, block gram, block product) {
  * Gram matrix. Returns false if that is too ill-conditioned. */
 static bool factorise(block gram, ptrdiff_t n, double *r, double *least) {
     for (ptrdiff_t i = 0; i < n; i++)
-        least[i] = LEAST_REMAINDER * diagonal_of(gram, i) + LEAST_SQUARE;
+        least[i] = LEAST_KEPT_OF_PIVOT * diagonal_of(gram, i) + LEAST_SQUARE;
     for (ptrdiff_t step = 0; step < n; step++, r += n * PARTS) {
         ptrdiff_t p = 0;
         for (ptrdiff_t i = 1; i < n; i++)
@@ -97,7 +97,7 @@ static bool factorise(block gram, ptrdiff_t n, double *r, double *least) {
 /* Judges the group's V̂. If it is to be replaced, `pivot` becomes the matrix whose V̂ takes its place. */
 hsvd_ruling KERNEL(judge_pivot)(const hsvd_blocks *b, const hsvd_group *g, double steepness,
                                 hsvd_pivot *pivot, hsvd_context *context) {
-    if (steepness <= MILD * (double)smaller(pivot->n, WIDE) / WIDE)
+    if (steepness <= MILD_STEEPNESS * (double)smaller(pivot->n, WIDE) / WIDE)
         return HSVD_STANDS;
     hsvd_arena *scratch = &context->scratch;
     HSVD_SCOPE(scratch);

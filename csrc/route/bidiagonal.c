@@ -31,8 +31,7 @@ static bool is_zero_beyond_path(const signed_matrix *a, bool lower, hsvd_context
     for (ptrdiff_t i = 0; i < a->m; i++) {
         for (ptrdiff_t j = 0; j < a->n; j += LANES) {
             const mask beyond = before_lane(i - lower - j) | from_lane(i - lower + 2 - j);
-            if (any(beyond &
-                    less(splat(0), largest_part(numpy_load(a->g + (i * a->step + j) * PARTS, a->n - j)))))
+            if (any(beyond & less(splat(0), sizes_at(a, i, j))))
                 return false;
         }
         hsvd_spend(context, 4.0 * (double)a->n);

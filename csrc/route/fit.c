@@ -13,7 +13,7 @@
  * that R has left is growth (ε growth)^t. Two steps take that below ε up to the first bound, and three up to
  * the second. */
 #define GROWTH_FOR_TWO_STEPS 0x1p16
-#define MOST_GROWTH 0x1p24
+#define GROWTH_FOR_THREE_STEPS 0x1p24
 
 /* Columns of A and B within this factor of 1 have all their products in range. */
 #define RANGE 0x1p300
@@ -21,7 +21,7 @@
 /* Beside B, a term of A X or a residual below this fraction may belong to rows that are lighter than the
  * rest.
  */
-#define FAINT 0x1p-20
+#define FAINT_TERM 0x1p-20
 
 /* Rows within this factor of each other count as equally heavy. */
 #define MILD_WEIGHT 0x1p-10
@@ -148,10 +148,10 @@ static void solve(const fit *p, int steps) {
 static bool passes_verdict(const fit *p, ptrdiff_t column, const double *sizes_of_a, double size) {
     HSVD_SCOPE(&p->context->scratch);
     double *weights = hsvd_take_zeros(&p->context->scratch, whole_vectors(p->n));
-    bool faint = p->m > p->n && p->residuals[column] < FAINT * FAINT * size * size;
+    bool faint = p->m > p->n && p->residuals[column] < FAINT_TERM * FAINT_TERM * size * size;
     for (ptrdiff_t j = 0; j < p->n; j++) {
         weights[j] = largest_part(nsplat(p->x + (j * p->k + column) * PARTS, 1))[0];
-        faint |= weights[j] * sizes_of_a[j] < FAINT * size;
+        faint |= weights[j] * sizes_of_a[j] < FAINT_TERM * size;
     }
     return size == 0 || (is_in_range(size) && (!faint || rows_are_alike(p, weights)));
 }
@@ -167,7 +167,7 @@ static bool try_slice(const fit *p, const hsvd_fits *s) {
         weights[j] = 1 / sizes[j];
     }
     const double growth = growth_of(p, weights);
-    if (!(growth <= lesser(MOST_GROWTH, hsvd_clearance(p->m, n, s->rounding))))
+    if (!(growth <= lesser(GROWTH_FOR_THREE_STEPS, hsvd_clearance(p->m, n, s->rounding))))
         return false;
     if (growth > (double)s->thresholds->modest_noise && !rows_are_alike(p, weights))
         return false;

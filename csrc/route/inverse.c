@@ -12,7 +12,7 @@
 #include "simd/scaling.h"
 
 /* Values, rows or columns within this factor of each other cost the vectors three digits at the most. */
-#define MILD 0x1p-10
+#define MILD_RATIO 0x1p-10
 
 /* Beyond this factor between the values, the tiny components of the vectors come near to underflow. */
 #define EXTREME 0x1p-800
@@ -23,7 +23,7 @@
 /* One is exact for a matrix without zeros. On sparse ones, more than three have gained nothing. */
 #define SWEEPS 3
 
-static bool is_graded(const double *sizes, ptrdiff_t count, double factor) {
+static bool spans_beyond(const double *sizes, ptrdiff_t count, double factor) {
     double least = INFINITY, greatest = 0;
     for (ptrdiff_t i = 0; i < count; i++) {
         least = sizes[i] > 0 ? lesser(sizes[i], least) : least;
@@ -36,17 +36,14 @@ static bool vectors_suffice(const signed_matrix *a, const double *s, ptrdiff_t r
                             hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
     const extremes e = KERNEL(extremes_of)(a->g, a->m, a->n, a->n, context);
-    const bool rows = is_graded(e.rows, a->m, MILD), columns = is_graded(e.columns, a->n, MILD);
-    if (!rows && !columns && !is_graded(s, smaller(a->m, a->n), MILD))
+    const bool rows = spans_beyond(e.rows, a->m, MILD_RATIO),
+               columns = spans_beyond(e.columns, a->n, MILD_RATIO);
+    if (!rows && !columns && !spans_beyond(s, smaller(a->m, a->n), MILD_RATIO))
         return true;
-    if (is_graded(s, smaller(a->m, a->n), EXTREME) || (rank < smaller(a->m, a->n) && (rows || columns)))
+    if (spans_beyond(s, smaller(a->m, a->n), EXTREME) || (rank < smaller(a->m, a->n) && (rows || columns)))
         return false;
     scales found;
     return !((rows || a->m < a->n) && (columns || a->m > a->n)) && KERNEL(is_even)(a, t, &found, context);
-}
-
-INLINE vec sizes_at(const signed_matrix *a, ptrdiff_t i, ptrdiff_t j) {
-    return largest_part(numpy_load(a->g + (i * a->n + j) * PARTS, a->n - j));
 }
 
 /* A sweep of Curtis and Reid's scaling, which fits the exponents of the entries by least squares. Unlike the

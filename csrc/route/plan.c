@@ -1,8 +1,6 @@
 /* The choices of route that come before any work. The thresholds and their reasons are in thresholds.h. */
 #include "route/plan.h"
 
-#include "simd/num.h"
-
 /* A ratio of squared column norms, 6 decades, that one first guess can take. */
 #define MILD_RANGE 0x1p-40
 

@@ -4,6 +4,7 @@
 #define HSVD_PLAN_H
 
 #include "factor/lower.h"
+#include "simd/num.h"
 
 /* Norms within a factor of 16, given their least and greatest square: scaling them could gain one digit. */
 #define BALANCE 256
@@ -35,6 +36,11 @@ typedef struct {
 typedef struct {
     double *rows, *columns;
 } scales;
+
+/* Of the entries j, j + 1, ... of row i. */
+INLINE vec sizes_at(const signed_matrix *a, ptrdiff_t i, ptrdiff_t j) {
+    return largest_part(numpy_load(a->g + (i * a->step + j) * PARTS, a->n - j));
+}
 
 /* profile.c: it leaves `columns` in the scratch. */
 profile KERNEL(profile_of)(const signed_matrix *, hsvd_stage, hsvd_context *);

@@ -10,10 +10,6 @@
 #define HIGHEST_PEAK 8
 #define MOST_VARIANCE 8
 
-INLINE vec sizes_at(const double *g, ptrdiff_t n, ptrdiff_t i, ptrdiff_t j) {
-    return largest_part(numpy_load(g + (i * n + j) * PARTS, n - j));
-}
-
 INLINE mask nonzero(vec size) { return less(splat(0), size); }
 
 typedef struct {
@@ -29,7 +25,7 @@ static void add_exponents(void *job, ptrdiff_t first, ptrdiff_t last, tally t) {
     for (ptrdiff_t i = first; i < last; i++) {
         vec sum = splat(0), count = splat(0);
         for (ptrdiff_t j = 0; j < n; j += LANES) {
-            const vec size = sizes_at(f->a->g, n, i, j), bits = only(nonzero(size), exponent(size)),
+            const vec size = sizes_at(f->a, i, j), bits = only(nonzero(size), exponent(size)),
                       ones = only(nonzero(size), splat(1));
             sum += bits;
             count += ones;
@@ -69,7 +65,7 @@ static void add_misfits(void *job, ptrdiff_t first, ptrdiff_t last, tally t) {
     vec lowest = splat(0), highest = splat(0), excess = splat(0);
     for (ptrdiff_t i = first; i < last; i++)
         for (ptrdiff_t j = 0; j < f->a->n; j += LANES) {
-            const vec size = sizes_at(f->a->g, f->a->n, i, j);
+            const vec size = sizes_at(f->a, i, j);
             const vec off =
                 only(nonzero(size), exponent(size) - f->found.rows[i] - load(f->found.columns + j));
             lowest = vmin(off, lowest);

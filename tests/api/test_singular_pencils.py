@@ -87,7 +87,8 @@ def test_each_slice_of_a_stack_takes_its_own_way(errors):
     values, X = eigh(H, B, definite=False, errors=errors)
     first = [[2, 4], [2, np.inf], [-4, 2], [-2, np.inf], [np.inf, np.inf], [-4, -2]]
     second = [[-4, -2], [-2, np.inf], [-2, 4], [2, np.inf], [np.inf, np.inf], [2, 4]]
-    np.testing.assert_allclose(values, np.array([first, second], "f"), rtol=1e-6, strict=True)
+    np.testing.assert_allclose(values, [first, second], rtol=1e-6)
+    assert (values.shape, values.dtype) == ((2, 6, 2), np.float32)
     assert np.allclose(abs(adjoint(X) @ B @ X), np.eye(2) * np.isfinite(values)[..., None])
     assert np.array_equal(eigvalsh(H, B, definite=False, subset_by_index=(1, 1)), values[..., 1:])
 

@@ -99,6 +99,16 @@ def check_square(shape: tuple[int, ...], name: str) -> None:
         raise ValueError(f"{name} must be square, but it is {shape[-2]}×{shape[-1]}")
 
 
+def check_vectors(shape: tuple[int, ...], name: str, n: int, reason: str, what: str) -> None:
+    """One vector of length n, or a stack of matrices with such columns."""
+    if shape != (n,) and shape[-2:-1] != (n,):
+        hint = f"; for a stack of single vectors, pass {name}[..., None]" if shape[-1:] == (n,) else ""
+        raise ValueError(
+            f"{reason}, so {name} must have shape ({n},) or (..., {n}, k) with the {what} as columns, "
+            f"not {shape}{hint}"
+        )
+
+
 def common_stack(**stacks: tuple[int, ...]) -> tuple[int, ...]:
     """The stack to which those of the named arguments broadcast."""
     axes = max(len(stack) for stack in stacks.values())

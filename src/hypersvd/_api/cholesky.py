@@ -3,7 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._api.arrays import as_doubles, as_numbers, check_shape, check_square, common_stack, is_single
+from hypersvd._api.arrays import (
+    as_doubles,
+    as_numbers,
+    check_shape,
+    check_square,
+    check_vectors,
+    common_stack,
+    is_single,
+)
 from hypersvd._api.delivery import deliver_values
 from hypersvd._api.entry import plain_root
 from hypersvd._api.inputs import check_signs_or_one
@@ -211,13 +219,7 @@ def _update(
 
 def check_columns(of_L: tuple[int, ...], of_X: tuple[int, ...]) -> None:
     check_square(of_L, "L")
-    n = of_L[-1]
-    if of_X != (n,) and of_X[-2:-1] != (n,):
-        hint = "; for a stack of single vectors, pass X[..., None]" if of_X[-1:] == (n,) else ""
-        raise ValueError(
-            f"L is of order {n}, so X must have shape ({n},) or (..., {n}, k) with the vectors as columns, "
-            f"not {of_X}{hint}"
-        )
+    check_vectors(of_X, "X", of_L[-1], f"L is of order {of_L[-1]}", "vectors")
 
 
 def _root_of_sum(

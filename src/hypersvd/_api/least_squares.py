@@ -13,6 +13,7 @@ from hypersvd._api.inputs import check_problem
 from hypersvd._api.options import ErrorsOption, check_cut, check_flag, is_lenient
 from hypersvd._api.systems import check_system
 from hypersvd._dense.scan import largest_part
+from hypersvd._dense.vectors import adjoint
 from hypersvd._driver import least_squares
 from hypersvd._driver.job import JACOBI, Job
 from hypersvd._driver.least_squares import Fits
@@ -200,7 +201,7 @@ def pinv_and_rank(
     A: ArrayLike, J: Array | None, cut: Array | None, errors: ErrorsOption
 ) -> tuple[Array, Array]:
     """With signs for the rows, the first is the matrix that takes b to the solution of `lstsq`."""
-    given = A if J is None else np.conj(A).swapaxes(-1, -2)
+    given = A if J is None else adjoint(np.asarray(A))
     matrices, signs, origin = check_problem(given, J, is_lenient(errors), "A")
     job, cut = (
         JOBS[origin.lenient, origin.single, cut is not None],
@@ -211,7 +212,7 @@ def pinv_and_rank(
         deliver_values(s, origin._replace(single=False), "A singular value")
         inverse[~np.isfinite(s).all(axis=1)] = np.nan
     if J is not None:
-        inverse = inverse.conj().swapaxes(1, 2) * signs[:, None]
+        inverse = adjoint(inverse) * signs[:, None]
     return deliver_values(inverse, origin, "The pseudoinverse"), deliver(rank, origin)
 
 

@@ -14,6 +14,7 @@ from hypersvd._api.symmetry import Triangle, check_hermitian
 from hypersvd._dense import ordinary
 from hypersvd._dense.scan import largest_part
 from hypersvd._dense.symmetry import hermitian_part, least_diagonal_entry
+from hypersvd._dense.vectors import adjoint
 from hypersvd._driver.hermitian import solve_hermitian
 from hypersvd._driver.route import Stage
 from hypersvd._driver.stack import solve_stack
@@ -90,7 +91,7 @@ def _root(
         K, origin = K[kept], leave_out(origin, kept)
     _, s, Vinv, _, _ = solve_stack(Problem(K, plus_signs(K.shape[2]), origin), Stage.GIVEN, job, SILENT)
     assert Vinv is not None
-    X = Vinv.conj().swapaxes(1, 2)
+    X = adjoint(Vinv)
     with np.errstate(all="ignore"):
         return _assemble(X, 1 / s if inverse else s, origin), s, X, origin
 
@@ -175,7 +176,7 @@ def not_finite(images: Array, values: Array) -> ValueError:
 
 
 def _assemble(X: Array, images: Array, origin: Origin) -> Array:
-    F = ordinary.product(X * images[:, None], X.conj().swapaxes(1, 2))
+    F = ordinary.product(X * images[:, None], adjoint(X))
     return deliver_values(
         F if images.dtype.kind == "c" else hermitian_part(F)[0], origin, "An entry of the result"
     )

@@ -44,7 +44,7 @@ def check_operator(G: Any) -> tuple[Factor, bool]:
     return Factor(G.dot, lambda x: transposed.dot(x.conj()).conj(), G.shape, dtype), single
 
 
-def in_range(G: Factor, rng: np.random.Generator) -> tuple[Factor, int]:
+def scaled_into_range(G: Factor, rng: np.random.Generator) -> tuple[Factor, int]:
     """2^e G and e, such that products with vectors of length 1 neither overflow nor underflow."""
     size = abs(G.adjoint_times(rng.standard_normal(G.shape[0]) * 2.0**-ROOM)).max()
     exponent = -ROOM if size > 2.0 ** (1020 - 2 * ROOM) else ROOM if size < 2.0**-1020 else 0

@@ -68,12 +68,12 @@ def _check_any(H: Array, of_H: Origin, B: Array, of_B: Origin, tol: float | None
     positive."""
     H, places, origin = _aligned(H, of_H, B, of_B)
     B = B if places is None else B[places]
-    if (signs := _signs(B)).min(initial=1) < 0:
+    if (signs := _orientations(B)).min(initial=1) < 0:
         H, B = H * signs, B * signs
     K, kept = revealing_roots(B, Origin((), of_B.single, True), OF_METRIC, tol)
     if kept is not None:
         B, K, kept = (np.array(np.broadcast_to(X, (len(H), *X.shape[1:]))) for X in (B, K, kept))
-        signs = np.where(kept[:, None, None], 1, _signs(H))
+        signs = np.where(kept[:, None, None], 1, _orientations(H))
         H, B = H * signs, B * signs
         roots, _ = revealing_roots(hermitian_part(H[~kept])[0], Origin((), of_H.single, True), OF_METRIC)
         kept[~kept] = (roots.diagonal(0, 1, 2).real > 0).all(axis=1)
@@ -86,7 +86,7 @@ def _check_any(H: Array, of_H: Origin, B: Array, of_B: Origin, tol: float | None
     return Pencils(H, B, K, doubtful_metrics(K, B), noise), origin
 
 
-def _signs(A: Array) -> Array:
+def _orientations(A: Array) -> Array:
     """-1 for each slice that can only be negative semidefinite, if it is either."""
     diagonal = A.diagonal(0, 1, 2).real
     return np.where((diagonal < 0).any(axis=1) & ~(diagonal > 0).any(axis=1), -1.0, 1.0)[:, None, None]
@@ -94,7 +94,7 @@ def _signs(A: Array) -> Array:
 
 def _refuse(B: Array, index: int, single: bool, origin: Origin, tol: float | None) -> None:
     try:
-        revealing_roots(_signs(B[index, None]) * B[index, None], Origin((), single), OF_EITHER, tol)
+        revealing_roots(_orientations(B[index, None]) * B[index, None], Origin((), single), OF_EITHER, tol)
     except NotPositiveDefiniteError as error:
         raise NotPositiveDefiniteError(in_slice(str(error), index, origin.stack)) from None
     raise NotPositiveDefiniteError(in_slice(f"B is indefinite.{OF_EITHER.advice}", index, origin.stack))

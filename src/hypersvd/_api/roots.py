@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersvd._api.arrays import finite_slices
+from hypersvd._dense.vectors import adjoint
 from hypersvd._driver.cholesky import LARGEST_ENTRY, judge, scaled_hermitian, scaled_product
 from hypersvd._errors import NotPositiveDefiniteError, in_slice
-from hypersvd._factor.cholesky import factor, nearly_singular, negligible_pivot, tolerance_for
+from hypersvd._factor.cholesky import OVERESTIMATE, factor, nearly_singular, negligible_pivot, tolerance_for
 from hypersvd._types import Array, Limits, Origin
-
-# The estimate of a least eigenvalue is taken to be up to so many times too high.
-OVERESTIMATE = 64
 
 
 class Wording(NamedTuple):
@@ -56,7 +54,7 @@ def triangular_roots(
         if X is None:
             read[..., range(n), range(n)] = read.diagonal(0, -2, -1).real
         finite_slices(np.ascontiguousarray(read), wording.triangle, lenient)
-        parts.append(slices_left(read.conj().swapaxes(-1, -2) if upper else read, 2))
+        parts.append(slices_left(adjoint(read) if upper else read, 2))
     if X is not None:
         finite_slices(X, wording.columns, lenient)
         parts.append(slices_left(X, 2))
@@ -83,7 +81,7 @@ def triangular_roots(
             message += wording.remedy.format(_just_above(-least[i]))
         raise NotPositiveDefiniteError(in_slice(message, left[i], stack))
     roots[refused] = np.nan
-    out.reshape(-1, n, n)[left] = roots.conj().swapaxes(1, 2) if upper else roots
+    out.reshape(-1, n, n)[left] = adjoint(roots) if upper else roots
     return out
 
 

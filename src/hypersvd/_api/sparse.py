@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from hypersvd._api.delivery import deliver, deliver_values
 from hypersvd._api.hermitian import eigh_factored
-from hypersvd._api.operators import check_diagonal, check_operator, in_range
+from hypersvd._api.operators import check_diagonal, check_operator, scaled_into_range
 from hypersvd._api.svd import hsvd
 from hypersvd._dense.scaling import exponent_of, scaled
-from hypersvd._dense.vectors import with_fixed_phases
+from hypersvd._dense.vectors import adjoint, with_fixed_phases
 from hypersvd._errors import ConvergenceError
 from hypersvd._result import HSVDResult
 from hypersvd._solvers.lanczos import SCORES, Factor, eigenvectors, least_order
@@ -85,11 +85,11 @@ def hsvds(
     with np.errstate(all="ignore"):
         rng = np.random.default_rng(rng)
         solve = partial(_solve, k=k, which=which, tol=tol, single=single, rng=rng)
-        factor, exponent = in_range(factor, rng)
+        factor, exponent = scaled_into_range(factor, rng)
         if m > n and signs.min() == signs.max():  # an ordinary SVD, which can take the shorter side
-            adjoint = Factor(factor.adjoint_times, factor.times, (n, m), factor.dtype)
-            V, s, Uh = result = solve(adjoint, np.full(m, signs[0]))
-            U, Vinv = Uh.conj().T, V.conj().T
+            transposed = Factor(factor.adjoint_times, factor.times, (n, m), factor.dtype)
+            V, s, Uh = result = solve(transposed, np.full(m, signs[0]))
+            U, Vinv = adjoint(Uh), adjoint(V)
         else:
             U, s, Vinv = result = solve(factor, signs)
         s, (U, phases) = scaled(s, -exponent), with_fixed_phases(U)
@@ -109,7 +109,7 @@ def _solve(
     """Finds the span of U. The dense HSVD of G's part in that span then gives the values and V."""
     m, n = G.shape
     if min(m, n) <= least_order(k):
-        dense = G.times(np.eye(n)) if n <= m else G.adjoint_times(np.eye(m)).conj().T
+        dense = G.times(np.eye(n)) if n <= m else adjoint(G.adjoint_times(np.eye(m)))
         values, U = eigh_factored(scaled(dense, -exponent_of(np.ascontiguousarray(dense))), J)
         U = U[:, np.argsort(-SCORES[which](values), kind="stable")[:k]]
         return _finished(U, G.adjoint_times(U), J)
@@ -124,7 +124,7 @@ def _solve(
 
 
 def _finished(U: Array, W: Array, J: Array) -> HSVDResult:
-    result = hsvd(W.conj().T, J)
+    result = hsvd(adjoint(W), J)
     return result._replace(U=U @ result.U)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from hypersvd._api.arrays import as_doubles, as_numbers, check_square, epsilon_of, finite_slices, is_single
 from hypersvd._api.entry import plain_hermitian
 from hypersvd._dense.symmetry import is_hermitian, rounding_for
+from hypersvd._dense.vectors import adjoint
 from hypersvd._errors import index_name
 from hypersvd._types import Array, Origin
 
@@ -37,7 +38,7 @@ def check_hermitian(
     finite = finite_slices(matrices, name, lenient)
     matrices = matrices.reshape(math.prod(stack), n, n)
     if UPLO is not None:
-        matrices = matrices + np.where(np.eye(n, dtype=bool), 0, matrices.conj().swapaxes(1, 2))
+        matrices = matrices + np.where(np.eye(n, dtype=bool), 0, adjoint(matrices))
     elif not is_hermitian(matrices, rounding_for(n, single)):
         usable = matrices if finite is None else np.where(finite[:, None, None], matrices, 0)
         advice = 'UPLO="L" or UPLO="U" to read one triangle alone, or ' * takes_triangles
@@ -55,7 +56,7 @@ def _one_triangle(H: Array, lower: bool) -> Array:
 
 
 def _require_hermitian(H: Array, shape: tuple[int, ...], single: bool, name: str, advice: str) -> None:
-    mirror, rounding = H.conj().swapaxes(1, 2), rounding_for(H.shape[1], single)
+    mirror, rounding = adjoint(H), rounding_for(H.shape[1], single)
     sizes, mismatch = abs(H / 4), abs(H / 4 - mirror / 4)  # a quarter cannot overflow
 
     # Inverses and covariances, as people compute them, are off by more than a few roundings. An entry's own

@@ -5,20 +5,22 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._api.arrays import as_doubles, as_numbers, check_shape, common_stack, finite_slices, is_single
+from hypersvd._api.arrays import (
+    as_doubles,
+    as_numbers,
+    check_shape,
+    check_vectors,
+    common_stack,
+    finite_slices,
+    is_single,
+)
 from hypersvd._api.entry import plain_system
 from hypersvd._api.inputs import check_signs
 from hypersvd._types import Array, Origin, Sides, System
 
 
 def check_sides(of_A: tuple[int, ...], of_b: tuple[int, ...]) -> None:
-    m = of_A[-2]
-    if of_b != (m,) and of_b[-2:-1] != (m,):
-        hint = "; for a stack of single vectors, pass b[..., None]" if of_b[-1:] == (m,) else ""
-        raise ValueError(
-            f"A has {m} rows, so b must have shape ({m},) or (..., {m}, k) with the right sides as columns, "
-            f"not {of_b}{hint}"
-        )
+    check_vectors(of_b, "b", of_A[-2], f"A has {of_A[-2]} rows", "right sides")
 
 
 def check_row_signs(J: ArrayLike, of_A: tuple[int, ...]) -> Array:

@@ -13,6 +13,7 @@ from hypersvd._dense import ordinary
 from hypersvd._dense.scaling import EPSILON, squares
 from hypersvd._dense.scan import largest_part
 from hypersvd._dense.symmetry import has_graded_diagonal
+from hypersvd._dense.vectors import adjoint
 from hypersvd._driver.cholesky import WELL_CONDITIONED, pivoted_roots
 from hypersvd._driver.job import JACOBI, Job
 from hypersvd._driver.modes import arrange_modes
@@ -26,7 +27,7 @@ from hypersvd._types import Array, Factors, Origin, Problem, Want
 LEAST_J_NORM = 2.0**-26
 
 # The J-products of two modes may be off by this, times their lengths.
-MOST_DEFECT = 128 * EPSILON
+MOST_J_DEFECT = 128 * EPSILON
 
 # From so many modes in all, the route of half the order makes up for its calls to NumPy.
 LEAST_HALVED = 24
@@ -41,12 +42,8 @@ def commutators(n: int) -> Array:
     return np.repeat([[1.0, -1.0]], n // 2, axis=1)
 
 
-def _hsvd(G: Array, J: Array, want: Want, report: Reporter, needs_u: bool = True) -> Factors:
+def _lenient_hsvd(G: Array, J: Array, want: Want, report: Reporter, needs_u: bool = True) -> Factors:
     return solve_stack(Problem(G, J, NO_ORIGIN), Stage.GIVEN, Job(JACOBI, want, True, needs_u), report)
-
-
-def _adjoint(A: Array) -> Array:
-    return A.conj().swapaxes(1, 2)
 
 
 class Hamiltonians(NamedTuple):
@@ -77,7 +74,7 @@ def factored(
 def paired_energies(K: Array, report: Reporter) -> Array:
     """The ascending energies of one half."""
     n = K.shape[1]
-    return _hsvd(K, commutators(n), Want.VALUES, report).s[:, : n // 2][:, ::-1] ** 2
+    return _lenient_hsvd(K, commutators(n), Want.VALUES, report).s[:, : n // 2][:, ::-1] ** 2
 
 
 def solve_modes(problem: Hamiltonians, paired: Array, report: Reporter) -> tuple[Array, Array]:
@@ -117,19 +114,19 @@ def _by_halves(H: Array, nullity: Array, report: Reporter) -> tuple[Array, Array
     (F, without_F), (G, without_G) = (
         cholesky.factor(X, None, None, (count,), False, (negligible, negligible, 0)) for X in (A + B, A - B)
     )
-    product = ordinary.product(_adjoint(F), G)
+    product = ordinary.product(adjoint(F), G)
     product[without_F + without_G] = 0
     product[~np.isfinite(product).all(axis=(1, 2))] = 0
-    U, energies, Vinv, _, _ = _hsvd(product, np.ones((1, half)), Want.THIN, report)
+    U, energies, Vinv, _, _ = _lenient_hsvd(product, np.ones((1, half)), Want.THIN, report)
     assert U is not None
     assert Vinv is not None
     s = np.sqrt(energies)
-    sums = ordinary.product(Vinv / s[:, :, None], _adjoint(G))  # the rows u + v, and u - v
-    differences = ordinary.product(_adjoint(U) / s[:, :, None], _adjoint(F))
+    sums = ordinary.product(Vinv / s[:, :, None], adjoint(G))  # the rows u + v, and u - v
+    differences = ordinary.product(adjoint(U) / s[:, :, None], adjoint(F))
     rows = np.concatenate([differences + sums, differences - sums], axis=2) / 2
     lacking = ~(_squared_lengths(rows) < 1 / LEAST_J_NORM)
     sums[lacking] = differences[lacking] = rows[lacking] = s[lacking] = 0
-    defect = ordinary.product(sums, _adjoint(differences)) - np.eye(half) * ~lacking[:, None]
+    defect = ordinary.product(sums, adjoint(differences)) - np.eye(half) * ~lacking[:, None]
     sound = _is_negligible(defect, rows) & (lacking.sum(axis=1) == nullity)
     sound[without_F + without_G] = False
     rows[lacking] = np.nan
@@ -144,7 +141,7 @@ def _squared_lengths(rows: Array) -> Array:
 
 def _is_negligible(defect: Array, rows: Array) -> Array:
     lengths = _squared_lengths(rows)
-    small = squares(defect) <= MOST_DEFECT**2 * lengths[:, :, None] * lengths[:, None, :]
+    small = squares(defect) <= MOST_J_DEFECT**2 * lengths[:, :, None] * lengths[:, None, :]
     return np.ravel(small.all(axis=(1, 2)) & (lengths.max(axis=1) < 1 / LEAST_J_NORM))
 
 
@@ -153,7 +150,7 @@ def _whole(
 ) -> tuple[Array, Array]:
     """U serves to find the tiny components of a graded H, and the modes beside a Goldstone mode."""
     n, singular = K.shape[1], bool(np.count_nonzero(nullity))
-    U, s, Vinv, _, _ = _hsvd(K, commutators(n), Want.THIN, report, needs_u or singular)
+    U, s, Vinv, _, _ = _lenient_hsvd(K, commutators(n), Want.THIN, report, needs_u or singular)
     assert Vinv is not None
     s, Vinv = np.ascontiguousarray(s), np.ascontiguousarray(Vinv)
     if not 2 * n * largest_part(Vinv) ** 2 < 1 / (least_norm if singular else LEAST_J_NORM):
@@ -178,7 +175,7 @@ def _beside_goldstone_modes(
     """A mode with an energy still follows from U. The others lie in the null space of K: those with a J-norm
     take the places that are left, and the Goldstone modes leave NaN."""
     n = K.shape[1]
-    rows = ordinary.product(_adjoint(U), K) / s[:, :, None]
+    rows = ordinary.product(adjoint(U), K) / s[:, :, None]
     gapped = _squared_lengths(rows) < 1 / least_norms
     rows[~gapped] = np.nan
 
@@ -186,11 +183,11 @@ def _beside_goldstone_modes(
     more = np.flatnonzero(gapped.sum(axis=1) + 2 * nullity > n)
     if not len(more):
         return s * gapped, rows
-    _, values, basis, _, _ = _hsvd(K[more], np.ones((1, n)), Want.THIN, SILENT)
+    _, values, basis, _, _ = _lenient_hsvd(K[more], np.ones((1, n)), Want.THIN, SILENT)
     assert basis is not None
     basis = basis * (values == 0)[:, :, None]
-    norms, adjoint = ordinary.eigenpairs(ordinary.product(basis * commutators(n), _adjoint(basis)))
-    modes = ordinary.product(adjoint, basis) * commutators(n) / np.sqrt(abs(norms))[:, :, None]
+    norms, Qh = ordinary.eigenpairs(ordinary.product(basis * commutators(n), adjoint(basis)))
+    modes = ordinary.product(Qh, basis) * commutators(n) / np.sqrt(abs(norms))[:, :, None]
     for sign in (1, -1):
         free, found = ~gapped[more] & (commutators(n) == sign), sign * norms > least_norms[more]
         most = np.minimum(free.sum(axis=1), found.sum(axis=1))[:, None]
@@ -212,10 +209,10 @@ def _apart_from_mirrors(rows: Array) -> Array:
     F = F - F.swapaxes(1, 2)
     if (mixed := ~_is_negligible(F, rows)).any():
         F, modes = F[mixed], rows[mixed]
-        values, Qh = ordinary.eigenpairs(ordinary.product(F, _adjoint(F)))
+        values, Qh = ordinary.eigenpairs(ordinary.product(F, adjoint(F)))
         x = np.sqrt(np.maximum(values, EPSILON**2))[:, None, :]
         root = (1 + 1j * x) ** -0.5
-        own, other = (ordinary.product(_adjoint(Qh) * f, Qh) for f in (root.real - 1, root.imag / x))
+        own, other = (ordinary.product(adjoint(Qh) * f, Qh) for f in (root.real - 1, root.imag / x))
         mirrors = np.roll(modes, half, axis=2).conj()
         rows[mixed] = (
             modes + ordinary.product(own, modes) - ordinary.product(ordinary.product(other, F), mirrors)

@@ -7,7 +7,7 @@ from hypersvd._dense.scaling import EPSILON
 from hypersvd._types import Array
 
 # An entry of Sᵀ Ω S may be off by this, times the largest entries of its two columns.
-MOST_DEFECT = 16 * EPSILON
+MOST_SYMPLECTIC_DEFECT = 16 * EPSILON
 
 # Each Newton step gains up to 16 decades, and the lengths of two columns can multiply to 1e-300.
 MOST_STEPS = 20
@@ -63,7 +63,7 @@ def _towards_symplectic(S: Array) -> Array:
     for _ in range(MOST_STEPS):
         sizes = abs(S).max(axis=1)
         half = ordinary.product(S[:, :n].swapaxes(1, 2), S[:, n:]) - np.eye(2 * n, k=n)
-        E, allowed = half - half.swapaxes(1, 2), MOST_DEFECT * sizes[:, :, None] * sizes[:, None]
+        E, allowed = half - half.swapaxes(1, 2), MOST_SYMPLECTIC_DEFECT * sizes[:, :, None] * sizes[:, None]
         if not (wrong := (abs(E) > allowed) & (allowed > 0)).any():
             break
         E *= wrong / 2

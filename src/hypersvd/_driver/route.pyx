@@ -20,7 +20,7 @@ from hypersvd._types import Factors, Info, Want, longest
 Stage = IntEnum("Stage", {"GIVEN": c.HSVD_GIVEN, "FACTOR": c.HSVD_FACTOR})
 
 # In the order of their bits in a record.
-PARTS = (
+PARTS_OF_ROUTE = (
     "lanes", "try", "J-LQ", "elimination", "careful route", "compression", "QR", "segments", "guess", "sweep",
     "correction", "clusters", "Kogbetliantz", "rejection", "late rank", "bisection",
 )
@@ -97,7 +97,7 @@ cdef class Call:
             if record.outcome == c.HSVD_WITHOUT_HSVD and lacking is None:
                 lacking = i
         if self.method.trail is not None:
-            self.method.trail.update([name for i, name in enumerate(PARTS) if parts >> i & 1])
+            self.method.trail.update([name for i, name in enumerate(PARTS_OF_ROUTE) if parts >> i & 1])
         name = "jacobi" if self.stack.request.method == c.HSVD_BY_JACOBI else "kogbetliantz"
         info = new_tuple(
             Info, (name, float(passes), passes * min(self.stack.m, self.stack.n), <int64_t>rotations)

@@ -63,9 +63,7 @@ def _in_python(call: str, *inputs: Tensor) -> Sequence[Array]:
 
 
 def _results(name: str, inputs: Tensors) -> list[Any]:
-    dtype = np.dtype(inputs[0].dtype)
-    dtypes = {"real": np.finfo(dtype).dtype, "complex": np.result_type(dtype, np.complex64), "field": dtype}
-    return [jax.ShapeDtypeStruct(shape, dtypes[kind]) for shape, kind in operations.forms_of(name, inputs)]
+    return [jax.ShapeDtypeStruct(shape, dtype) for shape, dtype in operations.types_of(name, inputs)]
 
 
 def _natively(*inputs: Tensor, name: str, options: Options, quiet: bool) -> Tensors:

@@ -59,9 +59,8 @@ def run_quietly(name: str, options: Options, arrays: Sequence[Array]) -> Sequenc
     try:
         return run(name, (*options, ("errors", "nan")), arrays)
     except ValueError:
-        stack, dtype = arrays[0].shape[:-2], arrays[0].dtype
-    dtypes = {"real": np.finfo(dtype).dtype, "complex": np.result_type(dtype, np.complex64), "field": dtype}
-    outputs = [np.full(shape, np.nan, dtypes[kind]) for shape, kind in forms_of(name, arrays)]
+        stack = arrays[0].shape[:-2]
+    outputs = [np.full(shape, np.nan, dtype) for shape, dtype in types_of(name, arrays)]
     for index in np.ndindex(stack if stack else 0):
         slices = [np.broadcast_to(A, stack + A.shape[len(stack) :])[index] for A in arrays]
         for whole, part in zip(outputs, run_quietly(name, options, slices), strict=True):
@@ -76,7 +75,14 @@ def forms_of(name: str, inputs: Sequence[Any]) -> list[Form]:
     return [((*stack, *shape), kind) for shape, kind in own]
 
 
-def _signs(J: Array) -> Array:
+def types_of(name: str, inputs: Sequence[Any]) -> list[tuple[Shape, np.dtype[Any]]]:
+    """The same with dtypes, for inputs that have NumPy's."""
+    dtype = np.dtype(inputs[0].dtype)
+    dtypes = {"real": np.finfo(dtype).dtype, "complex": np.result_type(dtype, np.complex64), "field": dtype}
+    return [(shape, dtypes[kind]) for shape, kind in forms_of(name, inputs)]
+
+
+def _shared_signs(J: Array) -> Array:
     """One set of signs for all slices lets them share the SIMD lanes. A stack is never a diagonal matrix
     here."""
     if J.ndim == 1:
@@ -87,7 +93,7 @@ def _signs(J: Array) -> Array:
 
 
 def _hsvd(G: Array, J: Array, **options: Any) -> Sequence[Array]:
-    U, s, Vinv = result = hsvd(G, _signs(J), **options)
+    U, s, Vinv = result = hsvd(G, _shared_signs(J), **options)
     return s, U, Vinv, result.signs.astype(s.dtype)
 
 
@@ -96,7 +102,7 @@ def _hsvd_for_values(G: Array, J: Array, errors: Any, method: Any = "auto") -> S
     try:
         return _hsvd(G, J, method=method)
     except (ValueError, OverflowError):
-        hsvdvals(G, _signs(J), errors=errors, method=method)  # raises what there is to raise
+        hsvdvals(G, _shared_signs(J), errors=errors, method=method)  # raises what there is to raise
     s, U, Vinv, signs = _hsvd(G, J, errors="nan", method=method)
     with np.errstate(all="ignore"):
         rows = U.conj().swapaxes(-1, -2) @ G / np.where(s == 0, np.inf, s)[..., None]
@@ -135,7 +141,7 @@ def _lstsq(
     A: Array, B: Array, J: Array, cut: Array, signed: bool, truncated: bool, errors: Any
 ) -> Sequence[Array]:
     rcond = float(cut.flat[0]) if truncated and cut.size else None
-    result = least_squares.lstsq(A, B, rcond, J=_signs(J) if signed else None, errors=errors)
+    result = least_squares.lstsq(A, B, rcond, J=_shared_signs(J) if signed else None, errors=errors)
     x, residuals, rank, s = least_squares.of_known_shape(result)
     return x, residuals, rank.astype(s.dtype), s
 
@@ -146,7 +152,7 @@ def _lstsq_forms(m: int, n: int, k: int, *_: int) -> list[Form]:
 
 def _pinv(A: Array, J: Array, cut: Array, signed: bool, truncated: bool, errors: Any) -> Sequence[Array]:
     P, rank = least_squares.pinv_and_rank(
-        A, _signs(J) if signed else None, cut[..., 0] if truncated else None, errors
+        A, _shared_signs(J) if signed else None, cut[..., 0] if truncated else None, errors
     )
     return P, rank.astype(cut.dtype)
 
@@ -167,14 +173,14 @@ OPERATIONS = {
         lambda H, **options: [cholesky(H, **options)], _square, formulas.of_cholesky, None, "cholesky"
     ),
     "factored": Operation(
-        lambda G, J, **options: [cholesky_factored(G, _signs(J), **options)],
+        lambda G, J, **options: [cholesky_factored(G, _shared_signs(J), **options)],
         _square,
         formulas.of_factored,
         None,
         "cholesky",
     ),
     "update": Operation(
-        lambda L, X, J, **options: [cholesky_update(L, X, _signs(J), **options)],
+        lambda L, X, J, **options: [cholesky_update(L, X, _shared_signs(J), **options)],
         _square,
         formulas.of_factored,
         None,
