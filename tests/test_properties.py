@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from oracle import assert_hsvd, exact_rank, gaussian, relative_error, signed
 
 from hypersvd import NoHSVDError, hsvd, hsvdvals
-from hypersvd._driver.route import PARTS
+from hypersvd._driver.route import PARTS_OF_ROUTE
 
 methods = st.sampled_from(["jacobi", "kogbetliantz"])
 
@@ -80,7 +80,11 @@ def test_fuzzed_calls_end_in_a_verified_answer_or_a_documented_error():
     outcomes = [factors.check(seed) for seed in range(700)]
     assert outcomes.count("verified") > 600
     reached = set().union(*(method.trail for method in factors.USUAL))
-    assert set(PARTS) - reached <= {"clusters", "late rank", "bisection"}  # those need special structure
+    assert set(PARTS_OF_ROUTE) - reached <= {
+        "clusters",
+        "late rank",
+        "bisection",
+    }  # those need special structure
 
 
 @pytest.mark.usefixtures("kernels")

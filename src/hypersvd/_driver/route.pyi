@@ -8,7 +8,7 @@ class Stage(IntEnum):
     GIVEN = ...
     FACTOR = ...
 
-PARTS: tuple[str, ...]
+PARTS_OF_ROUTE: tuple[str, ...]
 
 def solve(
     problem: Problem, stage: Stage, job: Job, report: Reporter
