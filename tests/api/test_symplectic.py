@@ -102,6 +102,17 @@ def test_real_slices_with_no_goldstone_mode_or_two_or_a_zero_mode_too(N):
         assert energies[: N + 1] == pytest.approx(np.sort(np.r_[squares**0.5, loose[i]]), abs=200 * EPS)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_soft_modes_beside_many_goldstone_modes_are_normalised(seed):
+    energies = np.r_[np.zeros(15), np.logspace(-4, 0, 15)]
+    H, S = (
+        np.diag(np.tile(energies, 2)) + np.kron(np.ones((2, 2)), np.diag(energies == 0)),
+        squeezer(30, seed, complex),
+    )
+    T = bogoliubov(adjoint(S) @ H @ S, errors="nan").T[:, 15:30]
+    assert np.all(abs(signs_of(60) @ abs(T) ** 2 - 1) <= 8 * EPS * np.sum(abs(T) ** 2, axis=0))
+
+
 def test_a_soft_mode_beside_a_goldstone_mode_keeps_its_digits():
     H = np.kron([[1, 1], [1, 1]], np.diag([1, 0])) + np.kron([[5, 3], [3, 5]], np.diag([0, 1e-40]))
     energies, T = bogoliubov(H, errors="nan")

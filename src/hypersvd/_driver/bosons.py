@@ -178,6 +178,8 @@ def _beside_goldstone_modes(
     rows = ordinary.product(adjoint(U), K) / s[:, :, None]
     gapped = _squared_lengths(rows) < 1 / least_norms
     rows[~gapped] = np.nan
+    norms = (squares(rows) * commutators(n)).sum(axis=2, keepdims=True)  # ±1, as far as a small s is right
+    rows /= np.sqrt(abs(norms))
 
     # A Goldstone mode has one null vector, and takes two places.
     more = np.flatnonzero(gapped.sum(axis=1) + 2 * nullity > n)
