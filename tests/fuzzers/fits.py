@@ -116,6 +116,15 @@ def check_system(rng):
     return "full rank" if r == min(m, n) else "deficient", max(errors)
 
 
+def root_of_rounded(B, rank, rng):
+    """That of B B*, after each entry of B has changed by a rounding or so."""
+    with mpmath.workdps(500):
+        F = mpmath.matrix(B.tolist()) + mpmath.matrix((EPS * B * rng.standard_normal(B.shape)).tolist())
+        values, X = mpmath.eigh(F * F.H)
+        roots = [mpmath.sqrt(w) if i >= len(B) - rank else 0 for i, w in enumerate(values)]
+        return np.array((X * mpmath.diag(roots) * X.H).tolist(), complex)
+
+
 def check_functions(rng):
     """The errors of an entry count beside the smaller of its two units, and those of an inverse beside the
     larger."""
@@ -145,6 +154,11 @@ def check_functions(rng):
                 (hypersvd.funmh(H, np.log), exact(mpmath.log), 1 + abs(np.log(d)).max()),
             ]
     errors = [(abs(ours - theirs) / scale).max() / EPS / condition for ours, theirs, scale in cases]
+    if lowest and errors[0] > MOST_ERROR:
+        ours, theirs, scale = cases[0]
+        moves = np.max([abs(root_of_rounded(B, n - lowest, rng) - theirs) for _ in range(4)], axis=0)
+        assert np.all(abs(ours - theirs) <= 10 * moves + MOST_ERROR * EPS * condition * scale), errors
+        return "root not determined", 0
     assert max(errors) <= MOST_ERROR, errors
     return "semidefinite" if lowest else "definite", max(errors)
 
