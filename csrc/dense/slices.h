@@ -16,8 +16,8 @@ typedef struct {
  *
  *     product_of_slice    C := A B, for an m×k A and a k×n B
  *     solve_of_slice      C := A⁻¹ B, for an m×m triangle A, and an m×n B
- *     eigh_of_slice       the rows of C become the adjoint eigenvectors of the m×m A, and `values` go with
- * them qr_of_slice         C* B := A, for an m×n A that is not wide, and k rows of C
+ *     eigh_of_slice       the rows of C become the adjoint eigenvectors of the m×m A, for its `values`
+ *     qr_of_slice         C* B := A, for an m×n A that is not wide, and k rows of C
  */
 typedef struct {
     ptrdiff_t m, k, n;

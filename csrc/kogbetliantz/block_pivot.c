@@ -5,7 +5,7 @@
 #include "kogbetliantz/block_layout.h"
 
 /* A pivot whose angles are nearly all below this needs one sweep, which costs less than a first guess. */
-#define WEAK_ANGLE 1e-5
+#define ANGLE_OF_ONE_SWEEP 1e-5
 
 /* The doubles in a group's `factors`. */
 ptrdiff_t KERNEL(factors_size)(const hsvd_blocks *b) {
@@ -24,7 +24,7 @@ static ptrdiff_t strong_pairs(const hsvd_iterate *it, runs r) {
             const double qp = largest_part(nsplat(x + q, it->ld))[0],
                          pq = largest_part(nsplat(y + p, it->ld))[0];
             count += !(pq * (d / (a + d)) + qp * (a / (a + d)) <=
-                       WEAK_ANGLE * fabs(it->signs[p] * a - it->signs[q] * d));
+                       ANGLE_OF_ONE_SWEEP * fabs(it->signs[p] * a - it->signs[q] * d));
         }
     return count;
 }

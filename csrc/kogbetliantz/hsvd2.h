@@ -47,8 +47,10 @@ INLINE mat2 mat2_choose(mask m, mat2 a, mat2 b) {
 
 INLINE vec largest_off(mat2 a) { return vmax(largest_part(a.a12), largest_part(a.a21)); }
 
-INLINE mat2 swap_rows(mask m, mat2 a) { return mat2_choose(m, (mat2){a.a21, a.a22, a.a11, a.a12}, a); }
-INLINE mat2 swap_columns(mask m, mat2 a) { return mat2_choose(m, (mat2){a.a12, a.a11, a.a22, a.a21}, a); }
+INLINE mat2 mat2_swap_rows(mask m, mat2 a) { return mat2_choose(m, (mat2){a.a21, a.a22, a.a11, a.a12}, a); }
+INLINE mat2 mat2_swap_columns(mask m, mat2 a) {
+    return mat2_choose(m, (mat2){a.a12, a.a11, a.a22, a.a21}, a);
+}
 
 /* With `sign` +1, the plane rotation of this tangent; with -1, the hyperbolic one. The root of a rounded
  * number near 1 always breaks its near-ties downwards, and thousands of such secants would stretch U and V.
@@ -82,7 +84,7 @@ INLINE utv utv_factorization(mat2 g) {
 
     /* Stage 1: column pivoting. */
     mask c = less(vhypot(p11.modulus, p21.modulus), vhypot(p12.modulus, p22.modulus));
-    g = swap_columns(c, g);
+    g = mat2_swap_columns(c, g);
 
     /* Stage 2: a real, non-negative first column. */
     num u1 = nconj(nchoose(c, p12.phase, p11.phase)), u2 = nconj(nchoose(c, p22.phase, p21.phase));
@@ -91,8 +93,8 @@ INLINE utv utv_factorization(mat2 g) {
 
     /* Stage 3: row pivoting. */
     mask r = less(g.a11.re, g.a21.re);
-    g = swap_rows(r, g);
-    mat2 uh = swap_rows(r, (mat2){u1, zero(), zero(), u2});
+    g = mat2_swap_rows(r, g);
+    mat2 uh = mat2_swap_rows(r, (mat2){u1, zero(), zero(), u2});
 
     /* Stage 4: QR. Between rows over 300 decades apart the tangent underflows, but its product with
      * g12 need not, so that product is then formed in the other order. */
@@ -168,8 +170,8 @@ INLINE hsvd2 hsvd_of_2x2(mat2 g, vec j1, vec j2, vec upsilon) {
     mat2 v = {real(cosine), real(-sine), nscale(sign * sine, t.phase), nscale(cosine, t.phase)};
 
     mask flip = (hyperbolic & t.swapped) | (~hyperbolic & less(j1, splat(0)));
-    out.uh = swap_rows(flip, rotate_rows(left, t.uh));
-    out.v = swap_columns(flip, swap_rows(t.swapped, v));
+    out.uh = mat2_swap_rows(flip, rotate_rows(left, t.uh));
+    out.v = mat2_swap_columns(flip, mat2_swap_rows(t.swapped, v));
     out.s1 = choose(flip, s2, s1);
     out.s2 = choose(flip, s1, s2);
     return out;
