@@ -59,6 +59,16 @@ def test_a_value_is_found_as_often_as_it_occurs(which, field):
     assert_triplets(G, J, hsvds(G, J, len(wanted), which=which, rng=0), wanted)
 
 
+def test_every_copy_of_a_value_gets_a_converged_vector():
+    """With few distinct values, ARPACK returns one with a residual of up to 1e-8 in about one run of 100."""
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        s, k = rng.choice(rng.uniform(0.2, 1, rng.integers(2, 12)), 120), int(rng.integers(1, 9))
+        J, which = rng.choice([-1, 1], 120), str(rng.choice(["LM", "LA", "SA"]))
+        result = hsvds(scipy.sparse.diags(s), J, k, which=which, rng=seed)
+        assert abs(result.U * (np.c_[J * s**2] - result.signs * result.s**2)).max() <= 3000 * EPS
+
+
 @pytest.mark.parametrize("which", ["LM", "LA", "SA"])
 def test_faint_values_beside_a_huge_one_keep_the_digits_that_its_rounding_leaves(which):
     s, J = np.r_[1e10, 1e9, 7, 6, 5, 4, np.linspace(1, 2, 114)], np.tile([1, -1], 60)

@@ -37,6 +37,10 @@ SHIFT = 1e-2
 # The shift's own rounding errors blur a null space, so a smaller residual than this might never be reached.
 SHIFTED_TOLERANCE = 8 * EPSILON
 
+# A residual above this fraction of the operator's norm is suspect, and ARPACK gets so many runs to avoid it.
+CONVERGED = 1000 * EPSILON
+MOST_RUNS = 4
+
 # ARPACK draws a new start when it has exhausted a subspace. Older SciPys keep that generator to themselves.
 TAKES_RNG = "rng" in inspect.signature(eigsh).parameters
 
@@ -127,14 +131,30 @@ class Rest:
             y = self.part_of(self.times(part, 1 / norm))  # ARPACK's test of convergence expects a norm near 1
             return y + side * (SHIFT * part - 2 * (x - part)) if side else y
 
-        seed = {"rng": self.rng} if TAKES_RNG else {}
-        try:
-            operator = LinearOperator((len(start),) * 2, product, dtype=self.G.dtype)
-            values, vectors = eigsh(operator, k, which=which, v0=start, tol=tol, **seed)
-        except ArpackError as error:
-            raise ConvergenceError(f"{error}. A larger tol may help, or a larger k.") from None
+        values, vectors = self.converged(product, start, k, which, tol)
         values -= side * SHIFT
         return norm * values, vectors, norm * max(abs(values).max(), 1)
+
+    def converged(
+        self, product: Callable[[Array], Array], start: Array, k: int, which: str, tol: float
+    ) -> tuple[Array, Array]:
+        """A repeated value converges long before the vector of its next copy does, and ARPACK may return that
+        vector in place of a finished one. So the residual is measured, beside the rounding of the products."""
+        operator = LinearOperator((len(start),) * 2, product, dtype=self.G.dtype)
+        seed = {"rng": self.rng} if TAKES_RNG else {}
+        for _ in range(MOST_RUNS):
+            try:
+                values, vectors = eigsh(operator, k, which=which, v0=start, tol=tol, **seed)
+            except ArpackError as error:
+                raise ConvergenceError(f"{error}. A larger tol may help, or a larger k.") from None
+            total, image = self.gemv(1, vectors, np.ones(k)), self.gemv(1, vectors, values)
+            residual = self.length(product(total) - image) / math.sqrt(k)
+            if residual <= max(10 * tol, CONVERGED) * max(abs(values).max(), 1):
+                break
+            start = self.random_vector()
+            if residual <= 100 * self.length(product(0.7 * start) - 0.7 * product(start)):
+                break
+        return values, vectors
 
     def lock(self, values: Array, vectors: Array) -> None:
         """For a complex G, ARPACK's vectors for one value are not orthogonal, and may not be independent."""
