@@ -103,14 +103,14 @@ def test_real_slices_with_no_goldstone_mode_or_two_or_a_zero_mode_too(N):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_soft_modes_beside_many_goldstone_modes_are_normalised(seed):
+def test_soft_modes_beside_many_goldstone_modes_are_j_orthonormal(seed):
     energies = np.r_[np.zeros(15), np.logspace(-4, 0, 15)]
     H, S = (
         np.diag(np.tile(energies, 2)) + np.kron(np.ones((2, 2)), np.diag(energies == 0)),
         squeezer(30, seed, complex),
     )
-    T = bogoliubov(adjoint(S) @ H @ S, errors="nan").T[:, 15:30]
-    assert np.all(abs(signs_of(60) @ abs(T) ** 2 - 1) <= 8 * EPS * np.sum(abs(T) ** 2, axis=0))
+    H = adjoint(S) @ H @ S
+    assert assert_modes(H, *bogoliubov(H, errors="nan"), units=40) == 30
 
 
 def test_a_soft_mode_beside_a_goldstone_mode_keeps_its_digits():

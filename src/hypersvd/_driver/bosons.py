@@ -157,9 +157,8 @@ def _whole(
         norms = np.where(nullity > 0, least_norm, LEAST_J_NORM)
         odd = ~(_squared_lengths(Vinv).max(axis=1) < 1 / norms) & ~np.isnan(s[:, 0])
         if U is not None:
-            s[odd], Vinv[odd] = _beside_goldstone_modes(
-                K[odd], nullity[odd], norms[odd, None], U[odd], s[odd]
-            )
+            s[odd], rows = _beside_goldstone_modes(K[odd], nullity[odd], norms[odd, None], U[odd], s[odd])
+            Vinv[odd] = _j_orthonormal(rows, s[odd])
         elif odd.any():  # although no pivot of K is zero
             s[odd], Vinv[odd] = _whole(
                 K[odd], nullity[odd], least_norm, np.zeros(odd.sum(), bool), True, SILENT
@@ -178,8 +177,6 @@ def _beside_goldstone_modes(
     rows = ordinary.product(adjoint(U), K) / s[:, :, None]
     gapped = _squared_lengths(rows) < 1 / least_norms
     rows[~gapped] = np.nan
-    norms = (squares(rows) * commutators(n)).sum(axis=2, keepdims=True)  # ±1, as far as a small s is right
-    rows /= np.sqrt(abs(norms))
 
     # A Goldstone mode has one null vector, and takes two places.
     more = np.flatnonzero(gapped.sum(axis=1) + 2 * nullity > n)
@@ -196,6 +193,18 @@ def _beside_goldstone_modes(
         slices, places = np.nonzero(free & (free.cumsum(axis=1) <= most))
         rows[more[slices], places] = modes[found & (found.cumsum(axis=1) <= most)]
     return s * gapped, rows
+
+
+def _j_orthonormal(rows: Array, s: Array) -> Array:
+    """A mode that follows from U has errors of ε ‖K‖ / s. Of any two, the softer takes most of the correction,
+    which leaves their residuals small. Rows of NaN stay as they are."""
+    J, lacking = commutators(s.shape[1]), np.isnan(rows[:, :, :1])
+    norms = (squares(rows) * J).sum(axis=2, keepdims=True)
+    rows = np.where(lacking, 0, rows / np.sqrt(abs(norms)))
+    defect = ordinary.product(rows * J, adjoint(rows)) * J - np.eye(J.size)
+    weights = s[:, None, :] + np.finfo(float).tiny
+    shares = weights / (weights + weights.swapaxes(1, 2))
+    return np.where(lacking, np.nan, rows - ordinary.product(shares * defect, rows))
 
 
 def _apart_from_mirrors(rows: Array) -> Array:
