@@ -196,7 +196,7 @@ def _beside_goldstone_modes(
 
 
 def _j_orthonormal(rows: Array, s: Array) -> Array:
-    """A mode that follows from U has errors of ε ‖K‖ / s. Of any two, the softer takes most of the correction,
+    """A mode that follows from U has errors of ε ‖K‖ / s. Of two, the softer takes most of the correction,
     which leaves their residuals small. Rows of NaN stay as they are."""
     J, lacking = commutators(s.shape[1]), np.isnan(rows[:, :, :1])
     norms = (squares(rows) * J).sum(axis=2, keepdims=True)

@@ -139,7 +139,7 @@ class Rest:
         self, product: Callable[[Array], Array], start: Array, k: int, which: str, tol: float
     ) -> tuple[Array, Array]:
         """A repeated value converges long before the vector of its next copy does, and ARPACK may return that
-        vector in place of a finished one. So the residual is measured, beside the rounding of the products."""
+        vector in place of a finished one. So the residual is measured, beside the products' rounding."""
         operator = LinearOperator((len(start),) * 2, product, dtype=self.G.dtype)
         seed = {"rng": self.rng} if TAKES_RNG else {}
         for _ in range(MOST_RUNS):
