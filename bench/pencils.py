@@ -42,6 +42,12 @@ def kagome(count):
     return np.block([[A, B], [B, A]])
 
 
+def with_phases(H):
+    """The same physics in another gauge, which makes it complex."""
+    phases = np.exp(1j * np.outer([1, -1], np.arange(H.shape[-1] // 2))).ravel()
+    return H * np.outer(phases, phases.conj())
+
+
 def colpa(H):
     K, J = np.linalg.cholesky(H).conj().swapaxes(-1, -2), np.repeat([1, -1], H.shape[-1] // 2)
     values, U = np.linalg.eigh(K * J @ K.conj().swapaxes(-1, -2))
@@ -64,7 +70,13 @@ def hamiltonians():
         ("a ring of 200 spins with a gap", ring(200, 1e-3)),
     ]:
         yield beside(name, partial(bogoliubov, H), partial(colpa, H))
-    for name, H in [("the same without a gap", ring(200, 0)), ("5,000 of the kagome lattice", kagome(5000))]:
+    for name, H in [
+        ("the same without a gap", ring(200, 0)),
+        ("the same, with complex phases", with_phases(ring(200, 0))),
+        ("5,000 of the kagome lattice", kagome(5000)),
+        ("the same, with complex phases", with_phases(kagome(5000))),
+        ("one of those", with_phases(kagome(1)[0])),
+    ]:
         shifted = H + 1e-8 * np.eye(H.shape[-1])  # without which Colpa's method fails
         yield beside(name, partial(bogoliubov, H, errors="nan"), partial(colpa, shifted))
     for name, M in [("5,000 of order 8", positive((5000, 8, 8))), ("order 400", positive((400, 400)))]:
