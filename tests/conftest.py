@@ -1,5 +1,7 @@
 import os
+from pathlib import Path
 
+import memo
 import pytest
 from hypothesis import settings
 
@@ -7,6 +9,8 @@ from hypersvd._runtime import native
 
 # The tests share their cores, and a team would otherwise stay out of their way.
 os.environ["OMP_DYNAMIC"] = "false"
+
+memo.folder = Path(__file__).parents[1] / "build" / "references"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")

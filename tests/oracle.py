@@ -1,9 +1,8 @@
 """Inputs, and what a right answer is. Nothing here uses the package's own arithmetic."""
 
-from fractions import Fraction
-
 import mpmath
 import numpy as np
+from memo import remembered
 
 EPS = np.finfo(float).eps
 
@@ -52,11 +51,13 @@ def _eigenvalues(H):
     return sorted(mpmath.eigh(H, eigvals_only=True))
 
 
+@remembered
 def exact_eigenvalues(H, digits=60):
     with mpmath.workdps(digits):
         return np.array(_eigenvalues(mpmath.matrix(np.asarray(H).tolist())), float)
 
 
+@remembered
 def exact_values(G, J, digits=60):
     """The ascending sign × σ of the min(m, n) eigenvalues of G J G* that are largest in size."""
     with mpmath.workdps(digits):
@@ -65,19 +66,6 @@ def exact_values(G, J, digits=60):
             -min(A.rows, A.cols) :
         ]
         return np.sort([float(mpmath.sign(x) * mpmath.sqrt(abs(x))) for x in values])
-
-
-def exact_rank(A):
-    rows, rank = [[Fraction(int(x)) for x in row] for row in A], 0
-    while rows:
-        pivot = rows.pop()
-        j = next((j for j, x in enumerate(pivot) if x), None)
-        if j is not None:
-            rows, rank = (
-                [[x - row[j] / pivot[j] * y for x, y in zip(row, pivot, strict=True)] for row in rows],
-                rank + 1,
-            )
-    return rank
 
 
 def slice_of(result, index):
@@ -169,6 +157,7 @@ def root_residual(L, G, J=1):
     return (abs(L @ adjoint(L) - G * J @ adjoint(G)) / (lengths * adjoint(lengths))).max()
 
 
+@remembered
 def exact_root(G, J, digits=120):
     """The Cholesky factor of a definite G J G*."""
     with mpmath.workdps(digits):

@@ -2,6 +2,7 @@
 
 import flint
 import numpy as np
+from memo import remembered
 from oracle import EPS
 from scipy.optimize import linear_sum_assignment
 
@@ -59,6 +60,11 @@ def _residues(A):
     return flint.nmod_mat(*A.shape, [(of(x.real) + ROOT * of(x.imag)) % PRIME for x in A.flat], PRIME)
 
 
+def exact_rank(A):
+    """Of a matrix of whole numbers."""
+    return flint.fmpz_mat([[int(x) for x in row] for row in A]).rank()
+
+
 def exact_ranks(G, J):
     """Those of G and of G J G*, modulo a prime. One in 10^18 is too low."""
     return _residues(G).rank(), (_residues(G * J) * _residues(G.conj().T)).rank()
@@ -72,22 +78,32 @@ def lacks_hsvd(G, J):
     return any(spectrum.kappa(i) > UNDETERMINED for i in reversed(range(len(spectrum.values))))
 
 
+def _formed(G, J):
+    return (_matrix(G) if J is None else _matrix(G * J) * _adjoint(_matrix(G))).mid()
+
+
+@remembered
+def _resolved(G, J):
+    """The bits that the least nonzero value needs, and the mantissas and exponents of all those values."""
+    rank = exact_ranks(G, np.ones(len(G)))[0] if J is None else exact_ranks(G, J)[1]
+    largest, bits = flint.arb(max(abs(G.real).max(), abs(G.imag).max())), 400  # a modulus may overflow
+    while bits <= MOST_BITS:
+        with flint.ctx.workprec(bits):
+            values = sorted(_eigenvalues(_formed(G, J)), key=lambda x: -abs(x))[:rank]
+            scale = largest ** (1 if J is None else 2)
+            if not rank or abs(values[-1]) > scale * flint.arb(2) ** (200 - bits):
+                return bits, [tuple(map(int, x.man_exp())) for x in values]
+        bits *= 2
+    raise AssertionError("The reference has not resolved the least value")
+
+
 class Spectrum:
     """The nonzero eigenvalues of G J G*, or of G itself if there is no J."""
 
     def __init__(self, G, J=None):
-        self.G, self.J, self.bits = G, J, 400
-        rank = exact_ranks(G, np.ones(len(G)))[0] if J is None else exact_ranks(G, J)[1]
-        largest = flint.arb(max(abs(G.real).max(), abs(G.imag).max()))  # a modulus may overflow
-        while self.bits <= MOST_BITS:
-            with flint.ctx.workprec(self.bits):
-                self.H = (_matrix(G) if J is None else _matrix(G * J) * _adjoint(_matrix(G))).mid()
-                self.values = sorted(_eigenvalues(self.H), key=lambda x: -abs(x))[:rank]
-                scale = largest ** (1 if J is None else 2)
-                if not rank or abs(self.values[-1]) > scale * flint.arb(2) ** (200 - self.bits):
-                    return
-            self.bits *= 2
-        raise AssertionError("The reference has not resolved the least value")
+        self.G, self.J, (self.bits, values) = G, J, _resolved(G, J)
+        with flint.ctx.workprec(self.bits):
+            self.H, self.values = _formed(G, J), [flint.arb(pair) for pair in values]
 
     def signed(self):
         """The eigenvalues, or with a J their signed roots."""

@@ -6,7 +6,8 @@ from fuzzers import definite, factors
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from oracle import assert_hsvd, exact_rank, gaussian, relative_error, signed
+from oracle import assert_hsvd, gaussian, relative_error, signed
+from sensitivity import exact_rank
 
 from hypersvd import NoHSVDError, hsvd, hsvdvals
 from hypersvd._driver.route import PARTS_OF_ROUTE

@@ -6,7 +6,8 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.linalg
-from oracle import adjoint, exact_rank, gaussian, root_residual, unitary
+from oracle import adjoint, gaussian, root_residual, unitary
+from sensitivity import exact_rank
 
 import hypersvd
 from hypersvd import (
