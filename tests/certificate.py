@@ -3,11 +3,9 @@
 Lanczos makes the matrix tridiagonal, and Sturm counts then place each true eigenvalue in its interval.
 """
 
-import functools
-import pickle
-
 import flint
 import numpy as np
+from memo import remembered
 
 
 def _matrix(A):
@@ -73,25 +71,31 @@ def _bits(values):
 
 def assert_eigenvalues(H, values, tolerance):
     """Each of the nonzero `values` is within a relative `tolerance` of its eigenvalue of H."""
-    with flint.ctx.workprec(_bits(values)):
-        _assert_within(*_tridiagonal(_matrix(H).mid()), [flint.arb(x) for x in np.sort(values)], tolerance)
+    with flint.ctx.workprec(bits := _bits(values)):
+        _assert_within(*_of_hermitian(H, bits), [flint.arb(x) for x in np.sort(values)], tolerance)
 
 
 def assert_values(G, J, signed, tolerance):
     """The same for the nonzero sign × σ of any G of full rank."""
     with flint.ctx.workprec(bits := 2 * _bits(signed)):
-        tridiagonal = _of_factor(pickle.dumps((G, J)), bits)
-        _assert_within(*tridiagonal, [flint.arb(x) * abs(x) for x in np.sort(signed)], 2 * tolerance)
+        _assert_within(
+            *_of_factor(G, J, bits), [flint.arb(x) * abs(x) for x in np.sort(signed)], 2 * tolerance
+        )
 
 
-@functools.lru_cache(8)
-def _of_factor(pickled, bits):
-    """Tests often check several results for one matrix, and this is the costly part."""
-    G, J = pickle.loads(pickled)
-    if len(G) <= len(J):
-        return _tridiagonal((_matrix(G * J) * _adjoint(_matrix(G))).mid())
-    L = _cholesky(_adjoint(_matrix(G)) * _matrix(G))  # G J G* has the nonzero eigenvalues of L* J L
-    return _tridiagonal((_adjoint(L) * type(L)(np.diag(J).tolist()) * L).mid())
+@remembered
+def _of_hermitian(H, bits):
+    with flint.ctx.workprec(bits):
+        return _tridiagonal(_matrix(H).mid())
+
+
+@remembered
+def _of_factor(G, J, bits):
+    with flint.ctx.workprec(bits):
+        if len(G) <= len(J):
+            return _tridiagonal((_matrix(G * J) * _adjoint(_matrix(G))).mid())
+        L = _cholesky(_adjoint(_matrix(G)) * _matrix(G))  # G J G* has the nonzero eigenvalues of L* J L
+        return _tridiagonal((_adjoint(L) * type(L)(np.diag(J).tolist()) * L).mid())
 
 
 def _cholesky(A):

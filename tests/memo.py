@@ -15,6 +15,12 @@ import numpy as np
 folder = None
 
 
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, x):
+        """The exact numbers of python-flint go as a mantissa and an exponent."""
+        return (type(x), (tuple(map(int, x.man_exp())),)) if type(x).__name__ == "arb" else NotImplemented
+
+
 def remembered(function):
     """For a function of arrays and numbers that uses nothing of the project outside its own file. Any
     change to that file makes it start afresh."""
@@ -32,7 +38,7 @@ def remembered(function):
         result = function(*arguments, **keywords)
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-            pickle.dump(result, file)
+            _Pickler(file).dump(result)
         os.replace(file.name, path)  # at once, since other processes read it
         return result
 

@@ -84,7 +84,7 @@ def _formed(G, J):
 
 @remembered
 def _resolved(G, J):
-    """The bits that the least nonzero value needs, and the mantissas and exponents of all those values."""
+    """The bits that the least nonzero value needs, and all the nonzero values."""
     rank = exact_ranks(G, np.ones(len(G)))[0] if J is None else exact_ranks(G, J)[1]
     largest, bits = flint.arb(max(abs(G.real).max(), abs(G.imag).max())), 400  # a modulus may overflow
     while bits <= MOST_BITS:
@@ -92,7 +92,7 @@ def _resolved(G, J):
             values = sorted(_eigenvalues(_formed(G, J)), key=lambda x: -abs(x))[:rank]
             scale = largest ** (1 if J is None else 2)
             if not rank or abs(values[-1]) > scale * flint.arb(2) ** (200 - bits):
-                return bits, [tuple(map(int, x.man_exp())) for x in values]
+                return bits, values
         bits *= 2
     raise AssertionError("The reference has not resolved the least value")
 
@@ -101,9 +101,9 @@ class Spectrum:
     """The nonzero eigenvalues of G J G*, or of G itself if there is no J."""
 
     def __init__(self, G, J=None):
-        self.G, self.J, (self.bits, values) = G, J, _resolved(G, J)
+        self.G, self.J, (self.bits, self.values) = G, J, _resolved(G, J)
         with flint.ctx.workprec(self.bits):
-            self.H, self.values = _formed(G, J), [flint.arb(pair) for pair in values]
+            self.H = _formed(G, J)
 
     def signed(self):
         """The eigenvalues, or with a J their signed roots."""
