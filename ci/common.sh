@@ -18,11 +18,11 @@ print(*(flag for name in sys.argv[1:] for flag in settings[name]))' "$@"
 run_in_wine() { WINEDEBUG=-all /usr/lib/wine/wine64 "$@" < /dev/null 2>&1 | cat; }
 
 # build_check OUTPUT ARCHITECTURE COMPILER...: every kernel set of an architecture, linked with check_kernels.c.
-# LINKER may name another compiler for that last step.
+# LINKER may name another compiler for that last step. BASELINE_ONLY, if not empty, leaves out the other sets.
 build_check() {
     local output=$1 objects=$1.objects defines="" set field source
     local -A sets=([baseline]="")
-    if [ "$2" = x86_64 ]; then
+    if [ "$2" = x86_64 ] && [ -z "${BASELINE_ONLY:-}" ]; then
         sets[avx2]=$(flags avx2) sets[avx512]=$(flags avx512) defines=-DHSVD_X86_SETS
     fi
     shift 2

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Compiles and links every kernel set for the other platforms, and runs those that an emulator can.
-# Optimising them all takes too long for CI, so it is done only with the argument --optimised.
+# Compiles and links the kernels for the other platforms, and runs those that an emulator can.
+# To be quick enough for CI it does not optimise, and Clang builds the AVX sets for Windows alone.
+# With the argument --optimised it leaves nothing out.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 . ci/common.sh
@@ -30,12 +31,12 @@ echo "$other-linux-gnu, with GCC"
 build_check "$work/gcc" $other $other-linux-gnu-gcc -static $options $quickly
 qemu-$other "$work/gcc"
 
-with_zig x86_64-macos
+BASELINE_ONLY=$quickly with_zig x86_64-macos
 with_zig aarch64-macos
 
 # Zig takes minutes to build a C library. So musl is linked dynamically, and Windows with Debian's own.
 musl=$(uname -m)-linux-musl
-LINKER="$zig cc -target $musl -dynamic -O0 -fno-sanitize=undefined" with_zig "$musl"
+BASELINE_ONLY=$quickly LINKER="$zig cc -target $musl -dynamic -O0 -fno-sanitize=undefined" with_zig "$musl"
 LINKER="x86_64-w64-mingw32-gcc -static -fstack-protector $options" with_zig x86_64-windows-gnu .exe
 if [ $other = aarch64 ]; then
     run_in_wine "$work/x86_64-windows-gnu.exe"

@@ -9,13 +9,13 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 HYPERSVD_OPENMP=0 HYPERSVD_WERROR=0 \
-HYPERSVD_CFLAGS="-O1 -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -DHSVD_NO_INLINING -Ici/quick" \
+HYPERSVD_CFLAGS="-Og -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -DHSVD_NO_INLINING -Ici/quick" \
     "$python" setup.py build --build-base "$work" --build-lib "$work/lib" > "$work/log" 2>&1 || { tail -50 "$work/log"; exit 1; }
 
 # The interpreter is not instrumented: the runtime has to come first, and Python's own leaks are not ours.
 # It can intercept the exceptions of JAX and PyTorch only if the C++ library is loaded from the start.
 LD_PRELOAD="$(${CC:-cc} -print-file-name=libasan.so) $(${CC:-cc} -print-file-name=libstdc++.so.6)"
-export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$work/lib OPENBLAS_NUM_THREADS=1
+export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0:malloc_context_size=3 PYTHONPATH=$work/lib OPENBLAS_NUM_THREADS=1
 "$python" -c 'import hypersvd; hypersvd.show_config()' | grep 'OpenMP: no'
 if [ $# -gt 0 ]; then
     "$python" tests/fuzz.py "${@:2}" --seed 1000000 --seconds "$1"
