@@ -10,7 +10,7 @@ from hypersvd._runtime.memory cimport address, doubles
 from hypersvd._runtime.native cimport kernels
 from hypersvd._runtime.scheduler cimport run
 
-cdef object empty = np.empty, UINT8 = np.dtype(np.uint8), INT32 = np.dtype(np.int32)
+cdef object empty = np.empty, UINT8 = np.dtype(np.uint8), INTC = np.dtype(np.intc)
 
 
 def first_try(A, B, job):
@@ -21,7 +21,7 @@ def first_try(A, B, job):
     dtype = A.dtype
     X, residuals = empty((count, n, k), dtype), empty((count, k))
     R, solved = empty((count, n, n), dtype), empty(count, UINT8)
-    rank = empty(count, INT32)
+    rank = empty(count, INTC)
     cdef int32_t *ranks = <int32_t *>address(rank)
     for i in range(count):
         ranks[i] = n

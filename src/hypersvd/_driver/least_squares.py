@@ -114,11 +114,11 @@ def _factor(
     assert U is not None
     assert W is not None
     void = s == 0 if cut is None else s <= cut * s.max(axis=1, keepdims=True, initial=0)
-    rank, divisors = np.full(len(s), s.shape[1], np.int32), s.copy()
+    rank, divisors = np.full(len(s), s.shape[1], np.intc), s.copy()
     if void.any():
         W[void] *= 0
         divisors[void], signs[void] = 1, 1
-        rank -= void.sum(axis=1, dtype=np.int32)
+        rank -= void.sum(axis=1, dtype=np.intc)
     if job.lenient:
         rank[np.isnan(W[:, :1, :1]).any(axis=(1, 2))] = -1
     factors, uncut = (

@@ -54,7 +54,7 @@ def lstsq(
     else:
         operands = {"A": A, "b": B} | ({} if signs is None else {"J": da.from_array(signs[..., None, :])})
         results = by_chunks(partial(_of_chunk, cut, errors), operands)
-    forms: list[Form] = [((n, k), dtype), ((k,), real), ((), np.int32), ((min(m, n),), real)]
+    forms: list[Form] = [((n, k), dtype), ((k,), real), ((), np.intc), ((min(m, n),), real)]
     x, residuals, rank, s = parts_of(results, forms)
     return LstsqResult(x[..., 0] if b.ndim == 1 else x, residuals, rank, s)
 
