@@ -13,7 +13,8 @@ def test_a_tall_qr_in_parts_keeps_each_column(shape, field):
     A[:, 1] = A[:, 0]
     Qh, R = qr(A, shape[1])
     assert np.array_equal(R, np.triu(R))
-    assert abs(Qh @ Qh.conj().T - np.eye(shape[1])).max() <= 20 * EPS
+    gram = [(Qh * q.conj()).sum(axis=1) for q in Qh]  # pairwise: a BLAS's long sum can be 20 ε off
+    assert abs(gram - np.eye(shape[1])).max() <= 20 * EPS
     assert np.all(np.linalg.norm(Qh.conj().T @ R - A, axis=0) <= 20 * EPS * np.linalg.norm(A, axis=0))
 
 
