@@ -33,6 +33,11 @@
  * part so many times above rounding. */
 #define LEEWAY 16
 
+/* With units, a part can seem to matter that has only leaked from far greater ones. If it is just within the
+ * bound, the next step must be able to undo it. So along much larger values the bound grows with each step.
+ */
+#define LEEWAY_PER_STEP 0.125
+
 /* X diag(weights) M = diag(own) Y. The rows of Z, with `signs` on their entries, are the duals of Y's, and
  * are those of the first `known` rows of X. An error of row i along row k shows in the residual times the gap
  * values[k] - shifts[i]. The arrays are cells. */
@@ -53,6 +58,7 @@ typedef struct {
     double *terms, *length; /* cells, by row of X */
     double *brought;        /* the terms of what a step adds */
     double *reach;          /* what a unit part along this row of Y weighs, beside the terms */
+    int step;
 } newton;
 
 /* C := A diag(weights) B, for the matrices in the lanes. */
@@ -107,12 +113,11 @@ INLINE vec terms_of(const equation *e, ptrdiff_t i, vec floor, bool across) {
 INLINE newton new_newton(const equation *e, hsvd_arena *scratch, bool across) {
     const ptrdiff_t width = cell_width(across), cells = whole_vectors(e->count * width);
     double *all = hsvd_take_zeros(scratch, 4 * cells);
-    return (newton){new_block(scratch, e->count, e->width * width),
-                    {0},
-                    all,
-                    all + cells,
-                    all + 2 * cells,
-                    all + 3 * cells};
+    return (newton){.residual = new_block(scratch, e->count, e->width * width),
+                    .terms = all,
+                    .length = all + cells,
+                    .brought = all + 2 * cells,
+                    .reach = all + 3 * cells};
 }
 
 /* How far unit rows may be from orthogonal. */
@@ -181,7 +186,8 @@ INLINE unsigned measure_row(const equation *e, const newton *s, ptrdiff_t i, boo
  * the rows' departure from orthogonality can be: that shows a gap too small. Where Y stays as it is, only the
  * rows of much larger values count, and a long one must not spoil the residual of G. */
 INLINE unsigned choose_coefficients(const equation *e, const newton *s, ptrdiff_t i, bool across) {
-    const double most = departure_of(e);
+    const double most = departure_of(e), leeway = e->units ? 1 + s->step * LEEWAY_PER_STEP : LEEWAY;
+    const double within = e->units ? 0.5 : 2; /* so many gaps must exceed the row's own value */
     mask below = every_lane_if(false), above = below, large = below;
     const vec matters = ROUNDINGS_OF_PART * DBL_EPSILON * cell(s->terms, i, across);
     const vec length = cell(s->length, i, across), own = vabs(cell(e->own, i, across));
@@ -192,9 +198,8 @@ INLINE unsigned choose_coefficients(const equation *e, const newton *s, ptrdiff_
         const vec size = largest_part(part), gap = load(e->values + k * LANES) - shift;
         const vec index = across ? splat((double)k) : lane_index() + (double)(k * LANES);
         const vec weight = size * load(s->reach + k * LANES), lengths = length * load(s->length + k * LANES);
-        const mask plain =
-            every_lane_if(!e->units) & less(own, 2 * vabs(gap)) & less(LEEWAY * matters, weight);
-        const vec bound = choose(plain, splat(LEEWAY * most), splat(most)) *
+        const mask plain = less(own, within * vabs(gap)) & less(LEEWAY * matters, weight);
+        const vec bound = choose(plain, splat(leeway * most), splat(most)) *
                           (e->pencil ? lengths : vmin(vabs(gap) / own, lengths));
         const mask apart = e->pencil ? ~equal(index, splat((double)i)) : less(2 * own, vabs(gap));
         const mask taken = less(matters, weight) & at_most(size, bound * vabs(gap)) & apart;
@@ -325,7 +330,7 @@ INLINE void take_step(const equation *e, const newton *s, unsigned taken, hsvd_c
 
 /* From a residual that is above rounding. */
 INLINE void iterate(const equation *e, newton *s, hsvd_context *context, bool across) {
-    for (int step = 0; step < MOST_STEPS; step++) {
+    for (s->step = 0; s->step < MOST_STEPS; s->step++) {
         on_rows(MEASURE, e, s, context, across);
         project(e, s, context, across);
         const unsigned taken = on_rows(CHOOSE_COEFFICIENTS, e, s, context, across);

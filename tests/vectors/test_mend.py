@@ -110,6 +110,15 @@ def test_each_eigenpair_holds_to_rounding_of_its_terms(problem, n, field):
         assert abs(adjoint(X) @ (X if B is None else B @ X) - np.eye(n)).max() <= 200 * EPS
 
 
+@pytest.mark.parametrize("decades_of_h", [0, 30])
+def test_a_false_step_that_was_only_just_allowed_is_undone(decades_of_h):
+    """About one of these pencils in a hundred takes such a step."""
+    for seed in range(500):
+        A = gaussian((33, 66), seed + 1000)[0]
+        H, B = scaled(hermitian((33, 33), seed), decades_of_h, seed + 2000), scaled(A @ A.T, 40, seed)
+        assert pair_error(H, *eigh(H, B), B) <= 1000
+
+
 @pytest.mark.parametrize("paired", [False, True])
 @pytest.mark.parametrize("n", [3, 30])
 def test_so_does_each_mode_of_a_dense_hamiltonian(n, paired, field):
