@@ -1,26 +1,26 @@
 /* The values of a bidiagonal matrix whose signs are all alike, in O(n²) operations.
  *
- * Its entries form a path. Golub and Kahan's tridiagonal matrix has them beside a zero diagonal, and its
- * positive eigenvalues are the values. Sturm's count of those is exact for entries that are off by about ε,
- * so bisection finds each value to its last digits (Demmel and Kahan). */
+ * Its entries form a path. The differential qd transform factors B* B - x² I from their squares, and the
+ * signs of the pivots count the values above x. That count is exact for entries that are off by about ε, so
+ * bisection finds each value to its last digits (Demmel and Kahan; Fernando). */
 #include "dense/scan.h"
 #include "route/slice.h"
 
 /* Beside the largest entry. Above this, no underflow or overflow in a count matters. */
-#define LEAST_VALUE 0x1p-900
+#define LEAST_VALUE 0x1p-450
 
 /* Each halves the doubles between two bounds. */
-#define BISECTIONS 62
+#define BISECTIONS 61
 
 /* Vectors of values, whose divisions overlap. */
-#define TOGETHER 4
+#define TOGETHER 6
 
 /* The time of a division, in multiply-adds. */
 #define WORK_OF_DIVISION 12
 
 typedef struct {
     ptrdiff_t length, rank;
-    double *moduli, *values;
+    double *squares, *values;
 } path;
 
 INLINE num entry_at(const signed_matrix *a, ptrdiff_t i, ptrdiff_t j) {
@@ -39,20 +39,23 @@ static bool is_zero_beyond_path(const signed_matrix *a, bool lower, hsvd_context
     return true;
 }
 
-/* Of the values that are at least x. */
+/* Of the values that are at least x. After a zero pivot the shift is infinite, and its ratio to the next
+ * is 1. */
 INLINE void count_values(const path *p, const vec x[TOGETHER], vec counts[TOGETHER]) {
-    vec pivots[TOGETHER];
+    vec shifts[TOGETHER];
     unrolled_for (int t = 0; t < TOGETHER; t++) {
-        pivots[t] = -x[t];
+        shifts[t] = -x[t] * x[t];
         counts[t] = splat(0);
     }
-    for (ptrdiff_t i = 0; i < p->length; i++) {
-        const vec entry = splat(p->moduli[i]);
+    for (ptrdiff_t i = 0; i < p->length; i += 2)
         unrolled_for (int t = 0; t < TOGETHER; t++) {
-            pivots[t] = p->moduli[i] == 0 ? -x[t] : -x[t] - entry * (entry / pivots[t]);
-            counts[t] += only(at_most(splat(0), pivots[t]), splat(1));
+            const vec pivot = p->squares[i] + shifts[t], ratio = shifts[t] / pivot;
+            const vec carried = p->squares[i + 1] * choose(equal(ratio, ratio), ratio, splat(1));
+            shifts[t] = (p->squares[i + 1] == 0 ? splat(0) : carried) - x[t] * x[t];
+            counts[t] += only(at_most(splat(0), pivot), splat(1));
         }
-    }
+    unrolled_for (int t = 0; t < TOGETHER; t++)
+        counts[t] += only(at_most(splat(0), shifts[t]), splat(1));
 }
 
 static void bisect(void *job, ptrdiff_t index, hsvd_context *context) {
@@ -84,7 +87,7 @@ static path read_path(const signed_matrix *a, bool lower, int shift, hsvd_arena 
     bool taken = false;
     for (ptrdiff_t i = 0; i < p.length; i++) {
         const num entry = entry_at(a, (i + lower) / 2, (i + !lower) / 2);
-        p.moduli[i] = polar_form(nscale_by(entry, splat(-shift))).modulus[0];
+        p.squares[i] = abs2(nscale_by(entry, splat(-shift)))[0];
         taken = !taken && largest_part(entry)[0] > 0;
         p.rank += taken;
     }
@@ -112,7 +115,7 @@ bool KERNEL(by_bisection)(const slice *x) {
         return false;
 
     x->record->parts |= HSVD_TOOK_BISECTION;
-    const double work = WORK_OF_DIVISION * BISECTIONS * (double)p.rank * (double)p.length;
+    const double work = WORK_OF_DIVISION * BISECTIONS * (double)p.rank * (double)p.length / 2;
     hsvd_expect(context, 1, work);
     hsvd_share(context, bisect, &p, (p.rank + TOGETHER * LANES - 1) / (TOGETHER * LANES), work);
     for (ptrdiff_t i = 0; i < p.length / 2; i++)
