@@ -10,9 +10,10 @@
 /* The guess mixes its rows to ε of the longest, so their lengths may differ by no more than a window's. */
 #define MOST_SPREAD 0x1p20
 
-/* The sweeps that a strong pair needs, and the cost of the eigensolver in products of its order. */
+/* The sweeps that a strong pair needs. The eigensolver costs as much as a product with its order and so many
+ * columns more. */
 #define SWEEPS_OF_STRONG_PAIR 3
-#define PRODUCTS_OF_EIGENSOLVER 10
+#define OVERHEAD_OF_EIGENSOLVER 256
 
 static bool pays(const sweeper *z, row_choice rows, double pairs, double sweep_cost) {
     double shortest = INFINITY, longest = 0;
@@ -23,7 +24,7 @@ static bool pays(const sweeper *z, row_choice rows, double pairs, double sweep_c
     const double count = (double)rows.count, width = (double)((z->w.span + z->uh.span) * LANES);
     return rows.count >= LEAST_CLUSTER && longest <= MOST_SPREAD * shortest &&
            SWEEPS_OF_STRONG_PAIR * sweep_cost * pairs * width >
-               count * count * (width + PRODUCTS_OF_EIGENSOLVER * count);
+               count * count * (width + count + OVERHEAD_OF_EIGENSOLVER);
 }
 
 /* A cluster is a run of rows, in the order of their J-norms, that strong pairs hold together. */
