@@ -166,9 +166,25 @@ def solving():
         ("20,000×2", tall[:, :2].copy()),
         ("20,000×30, a polynomial", np.vander(np.linspace(0, 1000, 20_000), 30)),
         ("10×3, of rank 1", np.ones((10, 3))),
+        (
+            "order 600, a kernel with a ridge",
+            np.exp(-(np.subtract.outer(*[np.arange(600) / 60] * 2) ** 2)) + np.eye(600) / 100,
+        ),
+        (
+            "order 200, a delayed blur",
+            np.tril(np.exp(-(((np.subtract.outer(*[np.arange(200)] * 2) - 10) / 3) ** 2))),
+        ),
+        ("120×60, monomials on [0, 1/2]", np.vander(np.linspace(0, 0.5, 120), 60)),
     ]:
         b = gaussian(A.shape[:1], seed=1)[0]
         yield compare(f"`lstsq`, {name}", A, *(partial(m.lstsq, A, b, None) for m in (hypersvd, np.linalg)))
+    hilbert, weighted = 1 / (np.add.outer(*[np.arange(500)] * 2) + 1), graded((800, 800), 20, 0)[0]
+    for name, A, b, cut in [
+        ("order 800, rows over 20 decades", weighted, weighted.sum(axis=1), None),
+        ("the same, 200 right sides", weighted, weighted @ tall[:3200].reshape(800, 200), None),
+        ("Hilbert's of order 500, rcond=1e-10", hilbert, hilbert.sum(axis=1), 1e-10),
+    ]:
+        yield compare(f"`lstsq`, {name}", A, *(partial(m.lstsq, A, b, cut) for m in (hypersvd, np.linalg)))
     for function in ("pinv", "matrix_rank"):
         for name, A in [
             ("5,000 of 6×4", gaussian((5000, 6, 4))[0]),

@@ -25,6 +25,7 @@ BELOW = {
     "kogbetliantz": {"simd", "runtime", "dense"},
     "careful": {"simd", "runtime", "dense"},
     "vectors": {"simd", "runtime", "dense"},
+    "lstsq": {"simd", "runtime", "dense"},
     "route": {"simd", "runtime", "dense", "careful", "vectors", "factor", "jacobi", "kogbetliantz"},
 }
 

@@ -12,6 +12,7 @@ NAMES = [
     "blocks",
     "values",
     "fits",
+    "functions",
     "pencils",
     "roots",
     "modes",

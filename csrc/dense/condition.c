@@ -57,6 +57,7 @@ static void normalise_columns(const trapezoid *f, double *t, hsvd_arena *scratch
 
 typedef struct {
     double norm, of_inverse;
+    ptrdiff_t weakest; /* the row with the largest entry in the last vector */
 } squared_norms;
 
 /* One step of the power method on T* T, and one on the inverse of that for the triangle on top. Both norms
@@ -88,18 +89,21 @@ static squared_norms estimate(const trapezoid *f, double *t, hsvd_arena *scratch
             packed_store(back, j, nmadd(nconj(at(row, j)), product, packed_load(back, j)));
     }
 
-    vec products_back = splat(0), solutions_back = splat(0);
+    vec products_back = splat(0), solutions_back = splat(0), largest = splat(0), where = splat(0);
     for (ptrdiff_t i = k - 1; i >= 0; i--) {
         const double *row = t + i * k * PARTS;
         const num x = nmul(ndiv(at(row, i), abs2(at(row, i))), packed_load(solved, i));
         for (ptrdiff_t j = 0; j < i; j++)
             packed_store(solved, j, nmadd(nneg(nconj(at(row, j))), x, packed_load(solved, j)));
         solutions_back = add_abs2(solutions_back, x);
+        where = choose(less(largest, largest_part(x)), splat((double)i), where);
+        largest = vmax(largest_part(x), largest);
         products_back = add_abs2(products_back, packed_load(back, i));
     }
-    return (squared_norms){max_lanes(products_back / products), sum_lanes(solutions_back) < INFINITY
-                                                                    ? max_lanes(solutions_back / solutions)
-                                                                    : INFINITY};
+    const double of_inverse =
+        sum_lanes(solutions_back) < INFINITY ? max_lanes(solutions_back / solutions) : INFINITY;
+    return (squared_norms){max_lanes(products_back / products), of_inverse,
+                           (ptrdiff_t)max_lanes(only(equal(largest, splat(max_lanes(largest))), where))};
 }
 
 double KERNEL(condition)(const trapezoid *f, hsvd_context *context) {
@@ -118,4 +122,12 @@ double KERNEL(relative_inverse)(const trapezoid *f, double length, hsvd_context 
     for (ptrdiff_t i = 0; i < f->m * f->k * PARTS; i++)
         t[i] /= length;
     return sqrt(estimate(f, t, &context->scratch).of_inverse);
+}
+
+double KERNEL(norm_of_inverse)(double *t, ptrdiff_t n, ptrdiff_t *weakest, hsvd_context *context) {
+    HSVD_SCOPE(&context->scratch);
+    const squared_norms squares = estimate(&(trapezoid){t, NULL, n, n, n, 1}, t, &context->scratch);
+    if (weakest)
+        *weakest = squares.weakest;
+    return sqrt(squares.of_inverse);
 }

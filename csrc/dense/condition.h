@@ -19,4 +19,8 @@ double KERNEL(condition)(const trapezoid *, hsvd_context *);
 /* `length` times the norm of the inverse of a square one, as it is. */
 double KERNEL(relative_inverse)(const trapezoid *, double length, hsvd_context *);
 
+/* The same norm for a lower triangle in NumPy's layout, with nothing above it, and for a length of 1. Unless
+ * `weakest` is NULL, it becomes the row that weighs most in the least singular value's vector. */
+double KERNEL(norm_of_inverse)(double *t, ptrdiff_t n, ptrdiff_t *weakest, hsvd_context *);
+
 #endif

@@ -47,7 +47,7 @@ static void form_own_rows(void *job, ptrdiff_t index) {
     form_rows(f->x, rows.first, rows.last, rows.last, false);
 }
 
-static void by_panels(const qr_factors *f, hsvd_context *context) {
+void KERNEL(qr_by_panels)(const qr_factors *f, hsvd_context *context) {
     void *job = (void *)f;
     const ptrdiff_t count = panels_of(f), size = smaller(panel_of(f->n), f->n);
     const ptrdiff_t span = larger(f->n, f->height) > size ? f->x.span : 0; /* otherwise no panel acts */
@@ -59,10 +59,32 @@ static void by_panels(const qr_factors *f, hsvd_context *context) {
         KERNEL(apply_panels)(&(panels){panel_for_q, form_own_rows, job, count, size, span, true}, context);
 }
 
+typedef struct {
+    qr_factors f;
+    bool backwards;
+    block y;
+    ptrdiff_t rows;
+} reflecting;
+
+static panel panel_for_rows(void *job, ptrdiff_t index) {
+    const reflecting *r = job;
+    const range own = rows_of_panel(&r->f, r->backwards ? panels_of(&r->f) - 1 - index : index);
+    const ptrdiff_t left = own.first / LANES;
+    return (panel){block_from(r->f.x, own.first, left), block_from(r->y, 0, left), own.last - own.first,
+                   r->rows};
+}
+
+void KERNEL(apply_reflectors)(block x, ptrdiff_t n, bool backwards, block y, ptrdiff_t rows,
+                              hsvd_context *context) {
+    reflecting r = {{.n = n, .x = x}, backwards, y, rows};
+    KERNEL(apply_panels)(
+        &(panels){panel_for_rows, NULL, &r, panels_of(&r.f), smaller(panel_of(n), n), x.span, backwards},
+        context);
+}
+
 /* The parts' triangles are stacked, each on whole vectors of rows, and factored again. */
 typedef struct {
     const qr_factors *whole;
-    const operand *source; /* G, if each part is to make its own copy, or NULL */
     qr_factors joint;
     ptrdiff_t count;
 } parts;
@@ -77,15 +99,6 @@ INLINE block rows_of_part(const parts *p, ptrdiff_t index) {
     return (block){block_from(p->whole->x, 0, own.first).data, p->whole->x.stride, own.last - own.first};
 }
 
-static block copy_of_part(const parts *p, ptrdiff_t index, hsvd_arena *arena) {
-    const range own = vectors_of_part(p, index),
-                rows = {own.first * LANES, smaller(own.last * LANES, p->whole->m)};
-    const block x = new_block(arena, p->whole->n, rows.last - rows.first);
-    const operand adjoint = adjoint_of(*p->source);
-    KERNEL(pack)(&adjoint, (range){0, p->whole->n}, rows, x);
-    return x;
-}
-
 INLINE block joint_of_part(const parts *p, ptrdiff_t index) {
     return block_from(p->joint.x, 0, index * vectors_in(p->whole->n));
 }
@@ -93,9 +106,9 @@ INLINE block joint_of_part(const parts *p, ptrdiff_t index) {
 static void factor_part(void *job, ptrdiff_t index, hsvd_context *context) {
     const parts *p = job;
     const ptrdiff_t n = p->whole->n;
-    const block x = p->source ? copy_of_part(p, index, &context->scratch) : rows_of_part(p, index);
+    const block x = rows_of_part(p, index);
     const block r = zero_block(&context->scratch, n, n);
-    by_panels(&(qr_factors){x.span * LANES, n, p->whole->height, x, r}, context);
+    KERNEL(qr_by_panels)(&(qr_factors){x.span * LANES, n, p->whole->height, x, r}, context);
     const operand adjoint = adjoint_of(in_block(r));
     KERNEL(pack)(&adjoint, (range){0, n}, (range){0, n}, joint_of_part(p, index));
 }
@@ -110,10 +123,10 @@ INLINE ptrdiff_t parts_in(ptrdiff_t m, ptrdiff_t n) {
     return smaller(m * n * PARTS / PART_DOUBLES, m / (LEAST_ASPECT * whole_vectors(n) + 1));
 }
 
-static void by_parts(const qr_factors *f, const operand *source, hsvd_context *context) {
+static void by_parts(const qr_factors *f, hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
     const ptrdiff_t m = f->m, n = f->n, count = parts_in(m, n), stacked = count * whole_vectors(n);
-    parts p = {f, source, {stacked, n, f->height, new_block(&context->scratch, n, stacked), f->r}, count};
+    parts p = {f, {stacked, n, f->height, new_block(&context->scratch, n, stacked), f->r}, count};
     const double work = (double)m * (double)n * (double)(n + 16) * PARTS * PARTS;
     hsvd_each(context, factor_part, &p, count, 2 * work);
     KERNEL(qr)(&p.joint, context);
@@ -123,19 +136,7 @@ static void by_parts(const qr_factors *f, const operand *source, hsvd_context *c
 
 void KERNEL(qr)(const qr_factors *f, hsvd_context *context) {
     if (parts_in(f->m, f->n) < LEAST_PARTS || f->height > f->n)
-        by_panels(f, context);
+        KERNEL(qr_by_panels)(f, context);
     else
-        by_parts(f, NULL, context);
-}
-
-void KERNEL(triangle_of)(operand g, ptrdiff_t m, ptrdiff_t n, block r, hsvd_context *context) {
-    HSVD_SCOPE(&context->scratch);
-    qr_factors f = {m, n, .r = r};
-    if (parts_in(m, n) >= LEAST_PARTS) {
-        by_parts(&f, &g, context);
-        return;
-    }
-    f.x = new_block(&context->scratch, n, m);
-    KERNEL(copy)(adjoint_of(g), n, m, 0, in_block(f.x), context);
-    by_panels(&f, context);
+        by_parts(f, context);
 }

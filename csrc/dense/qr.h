@@ -13,7 +13,10 @@ typedef struct {
 
 void KERNEL(qr)(const qr_factors *, hsvd_context *);
 
-/* R alone, which is zero at first. A very tall G is never copied whole. */
-void KERNEL(triangle_of)(operand g, ptrdiff_t m, ptrdiff_t n, block r, hsvd_context *);
+/* The same in one piece. With no height, row j of x ends as the v of reflector j, I - v* v. */
+void KERNEL(qr_by_panels)(const qr_factors *, hsvd_context *);
+
+/* Applies the first n of those to so many rows of y: from the first to the last, or backwards. */
+void KERNEL(apply_reflectors)(block x, ptrdiff_t n, bool backwards, block y, ptrdiff_t rows, hsvd_context *);
 
 #endif

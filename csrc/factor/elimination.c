@@ -15,10 +15,6 @@
  * they then leave is taken as exact: that can cost a zero value, but no digits. */
 #define SIFT_BUDGET 16
 
-/* Where the rank matters most, clearing noise may cost the other values this share of their digits. A column
- * that has only a small part in a dependence is then still found to be dependent, whatever its units. */
-#define SHARE_OF_DIGITS 0.3
-
 static void load_row(const hsvd_elimination *e, ptrdiff_t i) {
     const scaling by = scaling_by(splat(e->exponent));
     memset(schur_row(e, i), 0, (size_t)e->stride * sizeof(double));
@@ -190,16 +186,14 @@ static hsvd_split new_split(ptrdiff_t m, ptrdiff_t n, hsvd_arena *arena) {
 }
 
 /* The pivots go into Y, or into X. */
-static void factor(const double *g, ptrdiff_t m, ptrdiff_t n, double rounding, bool pivots_in_x,
-                   hsvd_split *split, hsvd_context *context) {
+static void factor(const double *g, ptrdiff_t m, ptrdiff_t n, bool pivots_in_x, hsvd_split *split,
+                   hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
     split->exponent = (int)smaller(ENTRY_EXPONENT - KERNEL(exponent_above)(g, m * n * PARTS, context), 2000);
     hsvd_elimination e = {m,
                           n,
                           g,
-                          .tolerance = hsvd_uncertainty(m, n, rounding),
-                          .leeway = rounding > 0 ? pow(rounding, -SHARE_OF_DIGITS) : 1,
-                          .cancelled = 4 * sqrt(greater(rounding, DBL_EPSILON)),
+                          .tolerance = hsvd_uncertainty(m, n),
                           .context = context,
                           .x = split->x,
                           .y = split->y,
@@ -225,18 +219,17 @@ static void factor(const double *g, ptrdiff_t m, ptrdiff_t n, double rounding, b
 }
 
 /* The vectors lie along the rows, so a tall matrix is factored as its adjoint. */
-hsvd_split KERNEL(eliminate)(const double *g, ptrdiff_t m, ptrdiff_t n, double rounding,
-                             hsvd_context *context) {
+hsvd_split KERNEL(eliminate)(const double *g, ptrdiff_t m, ptrdiff_t n, hsvd_context *context) {
     if (m <= 2 * n) {
         hsvd_split split = new_split(m, n, &context->scratch);
-        factor(g, m, n, rounding, false, &split, context);
+        factor(g, m, n, false, &split, context);
         return split;
     }
     HSVD_SCOPE(&context->kept);
     hsvd_split wide = new_split(n, m, &context->kept);
     double *adjoint = hsvd_take(&context->kept, m * n * PARTS);
     KERNEL(copy)(adjoint_of(in_numpy(g, n)), n, m, 0, in_numpy(adjoint, m), context);
-    factor(adjoint, n, m, rounding, true, &wide, context);
+    factor(adjoint, n, m, true, &wide, context);
     const hsvd_split split = new_split(m, n, &context->scratch);
     KERNEL(copy)(adjoint_of(in_numpy(wide.y, m)), m, n, 0, in_numpy(split.x, n), context);
     KERNEL(copy)(adjoint_of(in_numpy(wide.x, n)), n, n, 0, in_numpy(split.y, n), context);

@@ -6,7 +6,7 @@
 #include "runtime/kernels.h"
 
 /* Leaves the factors in the scratch, for the caller to give back. If double-double is not enough, their
- * condition is infinite, and they are of no use. `rounding` is as for hsvd_uncertainty. */
-hsvd_split KERNEL(eliminate)(const double *g, ptrdiff_t m, ptrdiff_t n, double rounding, hsvd_context *);
+ * condition is infinite, and they are of no use. */
+hsvd_split KERNEL(eliminate)(const double *g, ptrdiff_t m, ptrdiff_t n, hsvd_context *);
 
 #endif

@@ -12,9 +12,6 @@ typedef struct {
     ptrdiff_t m, n;
     const double *g;  /* in NumPy's layout */
     double tolerance; /* the relative uncertainty of an entry of g */
-    double cancelled; /* no entry above this fraction of its mass is noise: generous, as a mass is only a
-                         sample */
-    double leeway;    /* clearing noise may change an entry by so many times its own uncertainty */
     hsvd_context *context;
 
     double *x, *y; /* zeroed, in NumPy's layout, with space for min(m, n) pivots */

@@ -12,6 +12,9 @@
 #include "factor/elimination_layout.h"
 #include "simd/scaling.h"
 
+/* No entry above this fraction of its mass is noise. That is generous, as a mass is only a sample. */
+#define CANCELLED 0x1p-24
+
 /* A sensitivity below this fraction of the mass may itself be rounding error. */
 #define LEAST_SENSITIVITY 0x1p-30
 
@@ -136,8 +139,7 @@ INLINE bool holds_suspects(const hsvd_elimination *e, ptrdiff_t i) {
  * every value. Returns all that it has changed. */
 INLINE mask clear_if_harmless(hsvd_elimination *e, double *row, ptrdiff_t j, mask noisy) {
     const entry s = eload(row, j, TRACKED);
-    const mask cleared =
-        noisy & at_most(size_of(s), e->tolerance * vmax(e->leeway * s.term, splat(e->lowest_scale)));
+    const mask cleared = noisy & at_most(size_of(s), e->tolerance * vmax(s.term, splat(e->lowest_scale)));
     const mask kept = noisy & ~cleared;
     entry next = eonly(~noisy, s);
     if (any(kept)) {
@@ -173,7 +175,7 @@ static double sift_row(hsvd_elimination *e, ptrdiff_t i) {
     for (ptrdiff_t j = 0; j < live; j += LANES) {
         const entry s = eload(row, j, TRACKED);
         const vec reach = load(sensitivity + j);
-        const mask noise = at_most(size_of(s), vmin(e->cancelled * mass_of(s), e->tolerance * reach)) &
+        const mask noise = at_most(size_of(s), vmin(CANCELLED * mass_of(s), e->tolerance * reach)) &
                            at_most(LEAST_SENSITIVITY * mass_of(s), reach);
         const mask changed = clear_if_harmless(e, row, j, noise);
         for (int lane = 0; lane < smaller(LANES, live - j); lane++)
@@ -224,7 +226,7 @@ static double least_certain(const hsvd_elimination *e) {
         vec largest = splat(0);
         for (ptrdiff_t j = 0; j < live_columns(e); j += LANES) {
             const entry s = eload(schur_row(e, e->row_order[at]), j, TRACKED);
-            largest = vmax(only(less(e->cancelled * mass_of(s), size_of(s)), size_of(s)), largest);
+            largest = vmax(only(less(CANCELLED * mass_of(s), size_of(s)), size_of(s)), largest);
         }
         least = max_lanes(largest) > 0 ? lesser(max_lanes(largest), least) : least;
     }

@@ -75,8 +75,7 @@ static const double *compress(compression *c, hsvd_jlq *whole, const double *j, 
  */
 static bool factor(lower_factor *f, signed_matrix g, ptrdiff_t block_width, hsvd_context *context) {
     const int exponent = KERNEL(jlq_exponent)(g.g, g.m, g.n, context);
-    *f = (lower_factor){
-        .jlq = {g.m, g.n, g.g, g.n, NULL, exponent, .tolerance = hsvd_uncertainty(g.m, g.n, 0)}};
+    *f = (lower_factor){.jlq = {g.m, g.n, g.g, g.n, NULL, exponent, .tolerance = hsvd_uncertainty(g.m, g.n)}};
     const double *j = g.j;
     while (j && f->jlq.n > 2 * block_width) {
         compression *c = HSVD_TAKE_ZEROS(&context->kept, compression, 1);
@@ -156,7 +155,7 @@ void KERNEL(times_right_factor)(const lower_factor *f, hsvd_jlq_product p, hsvd_
 void KERNEL(split_by_elimination)(void *job, ptrdiff_t index, hsvd_context *context) {
     (void)index;
     hsvd_splitting *s = job;
-    hsvd_hand_over(s, KERNEL(eliminate)(s->g, s->m, s->n, 0, context), PARTS);
+    hsvd_hand_over(s, KERNEL(eliminate)(s->g, s->m, s->n, context), PARTS);
 }
 
 void KERNEL(split_by_jlq)(void *job, ptrdiff_t index, hsvd_context *context) {

@@ -15,24 +15,14 @@
 
 /* The relative uncertainty of the entries of an m×n matrix. Steps add errors, and blocked sums do not. At 32
  * roundings, small integer matrices are judged as exact arithmetic judges them, and what is cleared as noise
- * stays below 3e-13 of its row up to order 1000.
- *
- * `rounding` is the ε of the entries, or 0 if they count as doubles. The steps add little to a coarser one,
- * so its share grows more slowly: at order 1000 it cuts where NumPy's rule does. */
-static inline double hsvd_uncertainty(ptrdiff_t m, ptrdiff_t n, double rounding) {
-    const double root = sqrt((double)(m < n ? m : n));
-    return 32 * root * DBL_EPSILON + (24 + 3 * root) * rounding;
+ * stays below 3e-13 of its row up to order 1000. */
+static inline double hsvd_uncertainty(ptrdiff_t m, ptrdiff_t n) {
+    return 32 * sqrt((double)(m < n ? m : n)) * DBL_EPSILON;
 }
 
 /* In units of ε, a value must stand so far clear of its noise, and of isotropy, to be trusted without a
  * reduction. Only that judges rank and existence. What it may take for zero is up to 2^21 times smaller at
- * order 1000, but comes closer if the entries are less exact. */
+ * order 1000. */
 #define HSVD_CLEARANCE 0x1p30
-
-static inline double hsvd_clearance(ptrdiff_t m, ptrdiff_t n, double rounding) {
-    if (rounding <= DBL_EPSILON)
-        return HSVD_CLEARANCE;
-    return 0.5 / (hsvd_uncertainty(m, n, rounding) * sqrt((double)(m < n ? m : n)));
-}
 
 #endif

@@ -30,7 +30,7 @@ static bool by_jlq(const slice *x, lower_factor *f) {
     x->record->parts |= HSVD_TOOK_JLQ;
     const hsvd_mark before = hsvd_mark_of(&context->kept);
     if (KERNEL(lower_of_matrix)(f, x->g, block_width_of(x), context)) {
-        if (even ? KERNEL(trusts_pivots)(&x->g, found, f, x->request->rounding, context)
+        if (even ? KERNEL(trusts_pivots)(&x->g, found, f, context)
                  : f->l.n == x->g.m && !f->jlq.isotropic && KERNEL(forgives_zeros)(&x->g, &f->l, t, context))
             return true;
     }
@@ -45,7 +45,7 @@ static bool from_split(const slice *x, const hsvd_split *split, lower_factor *f)
 static bool by_elimination(const slice *x, lower_factor *f) {
     HSVD_SCOPE(&x->context->scratch);
     x->record->parts |= HSVD_TOOK_ELIMINATION;
-    const hsvd_split split = KERNEL(eliminate)(x->g.g, x->g.m, x->g.n, x->request->rounding, x->context);
+    const hsvd_split split = KERNEL(eliminate)(x->g.g, x->g.m, x->g.n, x->context);
     x->record->parts |= split.doubtful ? HSVD_TOOK_LATE_RANK : 0;
     return hsvd_factor_holds(x->request->thresholds, split.condition, larger(x->g.m, x->g.n)) &&
            from_split(x, &split, f);

@@ -66,12 +66,12 @@ static bool solve_after_reduction(const slice *x) {
 }
 
 void KERNEL(solve_slice)(const slice *x) {
+    if (KERNEL(may_bisect)(x->request, x->g.m, x->g.n) && KERNEL(by_bisection)(x))
+        return;
     if (x->request->stage == HSVD_FACTOR) {
         solve_factor(x, &x->g, NULL);
         return;
     }
-    if (KERNEL(may_bisect)(x->request, x->g.m, x->g.n) && KERNEL(by_bisection)(x))
-        return;
     const bool tried = x->record->parts & (HSVD_TOOK_TRY | HSVD_TOOK_LANES);
     if (!tried && KERNEL(is_worth_a_try)(x->request, x->g.m, x->g.n) && try_as_it_is(x))
         return;

@@ -24,7 +24,6 @@ typedef struct {
     bool left, right; /* U is wanted, and Vinv; not the second if the stage is FACTOR */
     bool complete;    /* they are completed to squares */
     bool lenient;     /* a matrix without an HSVD gets all but Vinv, which is NaN */
-    double rounding;  /* 0, or the ε of the entries if the rank at that precision is what matters most */
 } hsvd_request;
 
 /* The parts of the route, as a record has them. */

@@ -178,8 +178,7 @@ void KERNEL(clear_noise)(const slice *x, const solution *found, const lower_fact
            *vinv = hsvd_take(&context->scratch, rank * n * PARTS);
     KERNEL(copy)(in_block(found->vinv), rank, rank, 0, in_numpy(z, rank), context);
     KERNEL(times_right_factor)(lower, (hsvd_jlq_product){z, rank, rank, rank, NULL, vinv, rank}, context);
-    const double uncertainty = hsvd_uncertainty(m, n, x->request->rounding),
-                 roundings = uncertainty / DBL_EPSILON;
+    const double uncertainty = hsvd_uncertainty(m, n), roundings = uncertainty / DBL_EPSILON;
     const double highest =
         uncertainty * sqrt((double)m * (double)n) * KERNEL(largest_double)(x->g.g, m * n * PARTS);
     for (ptrdiff_t k = 0; k < rank; k++) {

@@ -99,20 +99,20 @@ static void sort_greatest(double *x, ptrdiff_t count, ptrdiff_t k) {
 
 /* Noise in a heavy row or column can pass for the pivot of a light one, so each pivot is held against its own
  * too. After a compression it has no column of G. */
-static bool has_sudden_loss(const lower_factor *f, scales found, const double *pivots, double least_bits) {
+static bool has_sudden_loss(const lower_factor *f, scales found, const double *pivots) {
     const hsvd_jlq *q = &f->jlq;
     double previous = 0;
     for (ptrdiff_t k = 0; k < q->rank && !f->compression; k++) {
         const ptrdiff_t column = q->live[q->steps[k].sign > 0 ? q->steps[k].low - 1 : q->steps[k].high];
         const double lost = found.rows[f->rows[k]] + found.columns[column] - pivots[k];
-        if (lost > greater(least_bits, previous + GAP_BITS))
+        if (lost > greater(NOISE_BITS, previous + GAP_BITS))
             return true;
         previous = lost;
     }
     return false;
 }
 
-bool KERNEL(trusts_pivots)(const signed_matrix *g, scales found, const lower_factor *lower, double rounding,
+bool KERNEL(trusts_pivots)(const signed_matrix *g, scales found, const lower_factor *lower,
                            hsvd_context *context) {
     const signed_matrix *factor = &lower->l;
     HSVD_SCOPE(&context->scratch);
@@ -122,7 +122,7 @@ bool KERNEL(trusts_pivots)(const signed_matrix *g, scales found, const lower_fac
     const bool doubly_graded = lesser(spread(rows, m), spread(columns, n)) >= MILD_BITS;
     for (ptrdiff_t j = 0; j < rank; j += LANES)
         store(pivots + j, exponent(vmax(load(pivots + j), splat(0x1p-1074))) - factor->exponent);
-    if (has_sudden_loss(lower, found, pivots, rounding > 0 ? 0 : NOISE_BITS))
+    if (has_sudden_loss(lower, found, pivots))
         return false;
     const ptrdiff_t k = smaller(m, n);
     sort_greatest(rows, m, k);
@@ -132,8 +132,7 @@ bool KERNEL(trusts_pivots)(const signed_matrix *g, scales found, const lower_fac
     double previous = 0;
     for (ptrdiff_t i = 0; i < rank; i++) {
         const double lost = rows[i] + columns[i] - pivots[i];
-        if (doubly_graded || rounding > DBL_EPSILON ? lost > PIVOT_BITS
-                                                    : lost > greater(NOISE_BITS, previous + GAP_BITS))
+        if (doubly_graded ? lost > PIVOT_BITS : lost > greater(NOISE_BITS, previous + GAP_BITS))
             return false;
         previous = lost;
     }

@@ -93,7 +93,6 @@ bool KERNEL(fills_its_columns)(const signed_matrix *, const hsvd_thresholds *, h
 INLINE bool is_trusted(const converged_rows *r, hsvd_stage stage, const hsvd_request *request,
                        hsvd_context *context) {
     const hsvd_thresholds *t = request->thresholds;
-    const double clearance = hsvd_clearance(r->a->m, r->a->n, request->rounding);
     const ptrdiff_t count = smaller(r->z->rows, r->a->n);
     double excess_of_signs = 0;
     bool filled = false;
@@ -105,7 +104,7 @@ INLINE bool is_trusted(const converged_rows *r, hsvd_stage stage, const hsvd_req
             return false;
         if (stage != HSVD_GIVEN)
             continue;
-        if (!(greater(w.noise, w.norm) * w.norm <= clearance * fabs(w.j_square)))
+        if (!(greater(w.noise, w.norm) * w.norm <= HSVD_CLEARANCE * fabs(w.j_square)))
             return false;
         if (filled || w.noise <= (double)t->modest_noise * w.norm || KERNEL(entries_allow)(r, i, w, context))
             continue;
@@ -117,8 +116,7 @@ INLINE bool is_trusted(const converged_rows *r, hsvd_stage stage, const hsvd_req
 }
 
 /* The verdict on the J-LQ's factor of a matrix with these scales, which it uses up. */
-bool KERNEL(trusts_pivots)(const signed_matrix *g, scales, const lower_factor *, double rounding,
-                           hsvd_context *);
+bool KERNEL(trusts_pivots)(const signed_matrix *g, scales, const lower_factor *, hsvd_context *);
 
 /* Whether errors of ε times a row's length, in the zeros of G, can move a value no further than in a Gaussian
  * matrix. L is the factor of its J-LQ, and is square. */

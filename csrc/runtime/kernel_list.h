@@ -99,11 +99,8 @@ void KERNEL(try_lanes)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(try_levels)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(finish_eigenvectors)(void *job, ptrdiff_t index, hsvd_context *);
 
-/* route/fit.c: a task on an hsvd_fits */
-void KERNEL(try_fit)(void *job, ptrdiff_t index, hsvd_context *);
-
-/* route/inverse.c: a task on an hsvd_inverses */
-void KERNEL(mend_inverse)(void *job, ptrdiff_t index, hsvd_context *);
+/* lstsq/driver.c: the one task on an hsvd_least_squares */
+void KERNEL(least_squares_of_stack)(void *job, ptrdiff_t index, hsvd_context *);
 
 /* route/arrange.c */
 bool KERNEL(arrange)(const double *values, ptrdiff_t k, const double *j, ptrdiff_t n, int64_t *order,

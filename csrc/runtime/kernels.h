@@ -14,7 +14,7 @@
 #include "kogbetliantz/batch2x2.h"
 #include "kogbetliantz/blocks.h"
 #include "kogbetliantz/iterate.h"
-#include "route/fit.h"
+#include "lstsq/lstsq.h"
 #include "route/hermitian.h"
 #include "route/stack.h"
 #include "runtime/context.h"

@@ -51,8 +51,7 @@ const hsvd_kernels TABLE = {
     .try_lanes = KERNEL(try_lanes),
     .try_levels = KERNEL(try_levels),
     .finish_eigenvectors = KERNEL(finish_eigenvectors),
-    .try_fit = KERNEL(try_fit),
-    .mend_inverse = KERNEL(mend_inverse),
+    .least_squares_of_stack = KERNEL(least_squares_of_stack),
     .arrange = KERNEL(arrange),
     .solve_pivot = KERNEL(solve_pivot),
 };

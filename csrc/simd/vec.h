@@ -41,6 +41,7 @@ typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef int64_t ivec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t uvec __attribute__((vector_size(8 * LANES)));
 typedef uint32_t halves __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef float singles __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef double unaligned_vec __attribute__((vector_size(8 * LANES), aligned(8)));
 
 INLINE vec splat(double x) { return x - (vec){0}; }
@@ -159,6 +160,17 @@ INLINE vec load_some(const double *from, ptrdiff_t count) {
 #else
     return (vec){*from, 0};
 #endif
+}
+
+/* The same from single precision, for any count. */
+INLINE vec load_singles(const float *from, ptrdiff_t count) {
+    if (count >= LANES)
+        return __builtin_convertvector(*(const singles *)from, vec);
+    vec x = splat(0);
+    unrolled_for (int lane = 0; lane < LANES - 1; lane++)
+        if (lane < count)
+            x[lane] = from[lane];
+    return x;
 }
 
 INLINE void store_some(double *to, ptrdiff_t count, vec x) {
@@ -310,6 +322,9 @@ INLINE vec exponent(vec x) {
     return as_double - choose(subnormal, splat(1022 + 54), splat(1022));
 }
 
+/* For whole |e| <= 1022. */
+INLINE vec power_of_two(vec e) { return (vec)((uvec)(e + (0x1p52 + 1023)) << 52); }
+
 /* Fortran's SCALE: x 2^e for whole |e| <= 3000. The odd part of e goes first, so that only the last
  * factor rounds a result that is subnormal. */
 INLINE vec scale_by(vec x, vec e) {
@@ -322,7 +337,7 @@ INLINE vec scale_by(vec x, vec e) {
         e -= parts[i];
     }
     unrolled_for (int i = 0; i < 3; i++)
-        x *= (vec)((uvec)(parts[i] + (0x1p52 + 1023)) << 52);
+        x *= power_of_two(parts[i]);
     return x;
 #endif
 }

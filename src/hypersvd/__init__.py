@@ -3,11 +3,11 @@
 from hypersvd import _moved
 from hypersvd._api.cholesky import cholesky, cholesky_factored, cholesky_update
 from hypersvd._api.hermitian import eigh, eigh_factored, eigvalsh, indefinite_factor
-from hypersvd._api.least_squares import lstsq, matrix_rank, pinv
+from hypersvd._api.least_squares import lstsq, matrix_rank, null_space, pinv
 from hypersvd._api.matrix_functions import funmh, sqrtmh
 from hypersvd._api.svd import hsvd, hsvd2x2, hsvdvals, jurv
 from hypersvd._api.symplectic import bogoliubov, symplectic_eigvals, williamson
-from hypersvd._errors import ConvergenceError, NoHSVDError, NotPositiveDefiniteError
+from hypersvd._errors import ConvergenceError, NoHSVDError, NotPositiveDefiniteError, RoundingWarning
 from hypersvd._result import HSVDResult
 from hypersvd._runtime.config import __version__, show_config
 from hypersvd._solvers.kogbetliantz.options import Kogbetliantz
@@ -20,6 +20,7 @@ __all__ = [
     "Kogbetliantz",
     "NoHSVDError",
     "NotPositiveDefiniteError",
+    "RoundingWarning",
     "__version__",
     "bogoliubov",
     "cholesky",
@@ -36,6 +37,7 @@ __all__ = [
     "jurv",
     "lstsq",
     "matrix_rank",
+    "null_space",
     "pinv",
     "show_config",
     "sqrtmh",

@@ -21,6 +21,13 @@ class ConvergenceError(np.linalg.LinAlgError):
     """An iteration reached its cap, or could not go on. The message says what to try."""
 
 
+class RoundingWarning(RuntimeWarning):
+    """The data do not show whether something is rounding error or a quantity in small units.
+
+    The message names it, says which reading was taken, and gives the argument that settles it.
+    """
+
+
 def no_hsvd() -> NoHSVDError:
     return NoHSVDError(
         "G has no hyperbolic SVD, because rank(G J G*) < rank(G) to working precision: in some combination "

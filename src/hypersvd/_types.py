@@ -81,7 +81,8 @@ class Sides(NamedTuple):
 
 
 class System(NamedTuple):
-    """A and B are as in a Problem, with one dtype and as many slices."""
+    """A and B are as in a Problem, with as many slices. But A may be in single precision, and real beside a
+    complex B."""
 
     A: Array
     B: Array

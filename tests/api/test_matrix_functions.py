@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
+from fuzzers import functions
 from oracle import EPS, adjoint, gaussian, hermitian
 
 from hypersvd import NotPositiveDefiniteError, funmh, sqrtmh
@@ -62,3 +63,10 @@ def test_what_f_returns_is_checked():
     with pytest.raises(TypeError, match="f must be a function"):
         funmh(H, "exp")
     assert np.isnan(funmh(H, undefined, errors="nan")).all(axis=(1, 2)).tolist() == [False, True]
+
+
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.sanitized
+def test_fuzzed_roots_match_multiple_precision():
+    outcomes = [functions.check(seed)[0] for seed in range(0, 160, 4)]
+    assert min(map(outcomes.count, ["definite", "semidefinite"])) >= 3

@@ -138,13 +138,15 @@ def as_doubles(array: Array) -> Array:
     return doubles if doubles.flags.aligned else doubles.copy()
 
 
-def finite_slices(doubles: Array, name: str, lenient: bool = False) -> Array | None:
+def finite_slices(array: Array, name: str, lenient: bool = False) -> Array | None:
     """None if every entry is finite. Otherwise it raises, or if `lenient`, marks the finite slices."""
-    if largest_part(doubles) < math.inf:
+    if array.dtype.char in "dD" and largest_part(array) < math.inf:
         return None
-    finite = np.isfinite(doubles)
+    finite = np.isfinite(array)
+    if finite.all():
+        return None
     if lenient:
         return np.ravel(finite.all(axis=(-2, -1)))
     flat = int(np.argmin(finite))
-    kind = "NaN" if np.isnan(doubles.flat[flat]) else "infinite (inf)"
-    raise ValueError(f"{index_name(name, flat, doubles.shape)} is {kind}; every entry must be finite")
+    kind = "NaN" if np.isnan(array.flat[flat]) else "infinite (inf)"
+    raise ValueError(f"{index_name(name, flat, array.shape)} is {kind}; every entry must be finite")

@@ -23,6 +23,7 @@ from hypersvd._types import Origin, Problem, System, plus_signs
 cdef enum:
     MOST_SIGNS = 512  # those of an update lie on the stack
     MOST_ROWS = 16_384  # well within the limit that the general way enforces
+    MOST_WIDENED = 1 << 14  # bytes of a system in single precision; the general way does not copy it
 
 cdef object empty = np.empty, contiguous = np.ascontiguousarray, ndarray = np.ndarray
 cdef object new_tuple = tuple.__new__
@@ -126,7 +127,7 @@ def plain_system(A, b, bint lenient):
     cdef Plain a = look_at(A), sides = look_at(b)
     if a.axes != 2 or not 1 <= sides.axes <= 2 or sides.rows != a.rows:
         return None
-    if a.is_complex != sides.is_complex or a.single != sides.single:
+    if a.is_complex != sides.is_complex or a.single != sides.single or (a.single and a.bytes > MOST_WIDENED):
         return None
     matrices, B = finite_stack(A, &a), finite_stack(b, &sides)
     if matrices is None or B is None:

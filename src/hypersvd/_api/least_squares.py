@@ -1,30 +1,35 @@
 """Least squares, pseudoinverses and ranks that do not depend on the units of the rows and columns."""
 
 import math
-from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._api.arrays import as_numbers, epsilon_of, finite_slices
+from hypersvd._api.arrays import as_doubles, as_numbers, epsilon_of, finite_slices
 from hypersvd._api.delivery import deliver, deliver_values, leave_out
+from hypersvd._api.faint_lines import warn_of_faint_lines
 from hypersvd._api.inputs import check_problem
 from hypersvd._api.options import ErrorsOption, check_cut, check_flag, is_lenient
+from hypersvd._api.symmetry import check_hermitian
 from hypersvd._api.systems import check_system
-from hypersvd._dense.scan import largest_part
-from hypersvd._dense.vectors import adjoint
-from hypersvd._driver import least_squares
-from hypersvd._driver.job import JACOBI, Job
-from hypersvd._driver.least_squares import Fits
+from hypersvd._dense.scaling import column_squares
+from hypersvd._dense.vectors import with_fixed_phases
+from hypersvd._driver import least_squares, truncation
+from hypersvd._driver import lstsq as core
+from hypersvd._driver.least_squares import Rule
 from hypersvd._errors import NotPositiveDefiniteError, in_slice
 from hypersvd._result import LstsqResult
-from hypersvd._types import Array, Origin, Sides, System, Want
+from hypersvd._types import Array, Origin, Sides, System, plus_signs
 
-# By whether errors are NaN, whether A is in single precision, and whether a cut takes the place of that.
-JOBS = {
-    (lenient, single, cut): Job(JACOBI, Want.VALUES, lenient, rounding=0 if cut else epsilon_of(single))
-    for lenient, single, cut in product((False, True), repeat=3)
+NO_MINIMUM = core.INDEFINITE | core.CANCELLED
+
+# By whether A is in single precision, and the result. To make one takes a twentieth of the time of a small
+# system.
+RULES = {
+    (rounded, single): Rule(epsilon_of(rounded), single)
+    for rounded in (False, True)
+    for single in (False, True)
 }
 
 INDEFINITE = (
@@ -48,7 +53,7 @@ def lstsq(
     """The x that makes ``A @ x - b`` least. If there are several, it is the shortest.
 
     It is called like `numpy.linalg.lstsq`. But a column in small units, or a row of small weight, is not
-    taken for zero, and x is about as accurate as the stored entries of A and b allow.
+    taken for zero. If A has full rank, x is the solution of the stored data to about 14 digits.
 
     Parameters
     ----------
@@ -57,8 +62,8 @@ def lstsq(
     b : (m,) or (..., m, k) array_like
         One right side, or the right sides as columns. Its stack broadcasts with A's.
     rcond : float, optional
-        Singular values up to this times the largest count as zero, as in NumPy. Without it, the rank is that
-        of `matrix_rank`.
+        Singular values up to this times the largest count as zero, as in NumPy. So 0 keeps every
+        direction, and a negative number stands for 2⁻⁵³. Without it, the rank is that of `matrix_rank`.
     J : (..., m) array_like, optional
         A sign for each row. What is made least is then ``(b - A x)* J (b - A x)``, so a row with the sign -1
         is taken away.
@@ -75,7 +80,8 @@ def lstsq(
     rank : (...) int
         That of A.
     s : (..., min(m, n)) ndarray
-        The singular values of A, descending. With J, they are the roots of the eigenvalues of A* J A.
+        The singular values of A, descending. Without `rcond`, those beyond the rank are 0. With J, they are
+        the roots of the eigenvalues of A* J A.
 
     Raises
     ------
@@ -84,6 +90,11 @@ def lstsq(
     OverflowError
         If x or a singular value is too large for the output type.
 
+    Warns
+    -----
+    RoundingWarning
+        If the rank rests on a whole row or column that may be rounding error.
+
     Examples
     --------
     >>> from hypersvd import lstsq
@@ -91,16 +102,34 @@ def lstsq(
     array([1.e+00, 2.e+20])
     """
     cut = None if rcond is None else check_rcond(rcond)
-    return solve_system(check_system(A, b, J, is_lenient(errors)), cut)
+    result = solve_system(check_system(A, b, J, is_lenient(errors)), cut)
+    if isinstance(b, np.matrix):
+        return result._replace(x=_like(b, result.x), residuals=_like(b, result.residuals))
+    return result
+
+
+def _like(given: ArrayLike, result: Array) -> Array:
+    """As in NumPy, a numpy.matrix gets one back."""
+    return result.view(np.matrix) if isinstance(given, np.matrix) and result.ndim < 3 else result
 
 
 def solve_system(system: System, cut: float | None) -> LstsqResult:
-    origin = system.origin
-    job = JOBS[origin.lenient, system.rounded, cut is not None]
-    fits = least_squares.solve(system.A, system.B, system.J, cut, origin, job)
-    if system.J is not None or origin.lenient:
-        fits, origin = _with_minimum(fits, origin)
-    return _deliver_fits(fits, system, origin)
+    A, B, origin, _, rounded, J, _ = system
+    rule = RULES[rounded, origin.single] if cut is None else Rule(epsilon_of(rounded), origin.single, cut)
+    apart = B.dtype is not A.dtype and B.dtype.kind != A.dtype.kind
+    (x, residuals, rank, _, flags, any_flags), s = least_squares.solve(
+        A, B.view(float) if apart else B, J, rule
+    )
+    if apart:  # the real and the imaginary parts, as two right sides
+        x, residuals = x.view(complex), residuals[:, ::2] + residuals[:, 1::2]
+    if not A.shape[2]:
+        residuals = column_squares(B, plus_signs(A.shape[1]) if J is None else J)
+    if any_flags & core.FAINT_LINE:
+        warn_of_faint_lines(A, rank, flags, rule.rounding, origin, "rcond", 2)
+    if any_flags & NO_MINIMUM:
+        kept, origin = _with_minimum(flags, origin)
+        x, residuals, rank, s = x[kept], residuals[kept], rank[kept], s[kept]
+    return _deliver_fits((x, residuals, rank, s), system, origin)
 
 
 def of_known_shape(result: LstsqResult) -> tuple[Array, ...]:
@@ -115,23 +144,19 @@ def check_rcond(rcond: float) -> float:
     cut = rcond if type(rcond) is float and not math.isnan(rcond) else check_cut(rcond, "rcond")
     if isinstance(cut, np.ndarray) and cut.ndim:
         raise ValueError(f"rcond must be one number, but its shape is {cut.shape}")
-    return epsilon_of(False) if cut < 0 else float(cut)  # LAPACK's convention, which NumPy passes on
+    return 2.0**-53 if cut < 0 else float(cut)  # LAPACK's convention, which NumPy passes on
 
 
-def _with_minimum(fits: Fits, origin: Origin) -> tuple[Fits, Origin]:
-    indefinite = np.ravel((fits.s < 0).any(axis=1))
-    lacking = indefinite | (fits.rank < 0)
-    if not lacking.any():
-        return fits, origin
+def _with_minimum(flags: Array, origin: Origin) -> tuple[Array, Origin]:
+    kept = flags & NO_MINIMUM == 0
     if origin.lenient:
-        return Fits(*(part[~lacking] for part in fits)), leave_out(origin, ~lacking)
-    first = int(lacking.argmax())
-    raise NotPositiveDefiniteError(
-        in_slice(INDEFINITE if indefinite[first] else CANCELLED, first, origin.stack)
-    )
+        return kept, leave_out(origin, kept)
+    first = int(kept.argmin())
+    message = INDEFINITE if flags[first] & core.INDEFINITE else CANCELLED
+    raise NotPositiveDefiniteError(in_slice(message, first, origin.stack))
 
 
-def _deliver_fits(fits: Fits, system: System, origin: Origin) -> LstsqResult:
+def _deliver_fits(fits: tuple[Array, ...], system: System, origin: Origin) -> LstsqResult:
     _, m, n = system.A.shape
     x, residuals, rank, s = fits
     s, x = deliver_values(s, origin, "A singular value"), deliver_values(x, origin, "The solution")
@@ -176,7 +201,7 @@ def pinv(
     rcond, rtol : (...) array_like, optional
         Two names for one cut: singular values up to this times the largest count as zero, as in NumPy.
     hermitian : bool
-        Only a hint, which changes no result. All of A is read.
+        If true, only the lower triangle is read, as in NumPy.
     errors : {"raise", "nan"}
         With "nan", a slice that is not finite is NaN, and so is an entry that overflows.
 
@@ -184,6 +209,11 @@ def pinv(
     -------
     (..., n, m) ndarray
         ``pinv(A) @ b`` is the solution of `lstsq`.
+
+    Warns
+    -----
+    RoundingWarning
+        If the rank rests on a whole row or column that may be rounding error.
 
     Examples
     --------
@@ -193,26 +223,34 @@ def pinv(
            [0.e+00, 1.e+30],
            [0.e+00, 0.e+00]])
     """
-    check_flag(hermitian, "hermitian")
-    return pinv_and_rank(A, None, one_cut(rcond=rcond, rtol=rtol), errors)[0]
+    return _like(A, pinv_and_rank(A, None, one_cut(rcond=rcond, rtol=rtol), errors, hermitian)[0])
+
+
+def _check_matrices(A: ArrayLike, hermitian: bool, lenient: bool = False) -> tuple[Array, Origin]:
+    if check_flag(hermitian, "hermitian"):
+        return check_hermitian(A, "L", lenient, "A")
+    return check_problem(A, None, lenient, "A")[::2]
 
 
 def pinv_and_rank(
-    A: ArrayLike, J: Array | None, cut: Array | None, errors: ErrorsOption
+    A: ArrayLike, J: Array | None, cut: Array | None, errors: ErrorsOption, hermitian: bool = False
 ) -> tuple[Array, Array]:
     """With signs for the rows, the first is the matrix that takes b to the solution of `lstsq`."""
-    given = A if J is None else adjoint(np.asarray(A))
-    matrices, signs, origin = check_problem(given, J, is_lenient(errors), "A")
-    job, cut = (
-        JOBS[origin.lenient, origin.single, cut is not None],
-        cut if cut is None else _for_each_slice(cut, origin),
+    if J is None:
+        matrices, origin = _check_matrices(A, hermitian, is_lenient(errors))
+    else:
+        A = np.asarray(A)
+        matrices, _, origin, _, _, J, _ = check_system(A, A[..., :0], J, is_lenient(errors))
+        matrices = as_doubles(matrices)
+    rule = Rule(
+        epsilon_of(origin.single), origin.single, cut if cut is None else _for_each_slice(cut, origin)
     )
-    inverse, rank, s = least_squares.pseudoinverse(matrices, signs, cut, origin, job)
-    if not largest_part(s) < math.inf:
-        deliver_values(s, origin._replace(single=False), "A singular value")
-        inverse[~np.isfinite(s).all(axis=1)] = np.nan
-    if J is not None:
-        inverse = adjoint(inverse) * signs[:, None]
+    inverse, _, rank, _, flags, any_flags = least_squares.pseudoinverse(matrices, J, rule)
+    if any_flags & core.FAINT_LINE:
+        warn_of_faint_lines(matrices, rank, flags, rule.rounding, origin, "rcond", 2)
+    if any_flags & NO_MINIMUM:
+        kept, origin = _with_minimum(flags, origin)
+        inverse, rank = inverse[kept], rank[kept]
     return deliver_values(inverse, origin, "The pseudoinverse"), deliver(rank, origin)
 
 
@@ -238,10 +276,10 @@ def _for_each_slice(cut: Array, origin: Origin) -> Array:
 def matrix_rank(
     A: ArrayLike, tol: ArrayLike | None = None, hermitian: bool = False, *, rtol: ArrayLike | None = None
 ) -> Any:
-    """The rank of a matrix, to the precision of its entries, whatever the units of its rows and columns.
+    """The rank of a matrix, whatever the units of its columns and the weights of its rows.
 
-    It is called like `numpy.linalg.matrix_rank`. But a singular value counts unless rounding the entries
-    could have made it, however small it is beside the largest. Zeros in A count as exact.
+    It is called like `numpy.linalg.matrix_rank`. But the rows and columns are first scaled to like sizes. A
+    singular value of that matrix counts unless rounding errors in the entries could have made it.
 
     Parameters
     ----------
@@ -250,12 +288,17 @@ def matrix_rank(
     tol, rtol : (...) array_like, optional
         A cut as in NumPy: values up to `tol`, or up to `rtol` times the largest, do not count.
     hermitian : bool
-        Only a hint, which changes no result. All of A is read.
+        If true, only the lower triangle is read, as in NumPy.
 
     Returns
     -------
     (...) int
         The rank of each slice.
+
+    Warns
+    -----
+    RoundingWarning
+        If the rank rests on a whole row or column that may be rounding error.
 
     Examples
     --------
@@ -268,12 +311,15 @@ def matrix_rank(
     if given.ndim < 2:
         finite_slices(given.astype(complex), "A")
         return int(given.any())
-    matrices, _, origin = check_problem(given, None, False, "A")
-    job, origin = JOBS[False, origin.single, cut is not None], origin._replace(single=False)
-    s = least_squares.singular_values(matrices, origin, job)
+    matrices, origin = _check_matrices(given, hermitian)
     if cut is None:
-        return np.count_nonzero(deliver(s, origin), axis=-1)
-    s = deliver_values(s, origin, "A singular value")
+        found = core.find(core.Aim.RANK, matrices, rounding := epsilon_of(origin.single))
+        if found.any_flags:
+            warn_of_faint_lines(matrices, found.rank, found.flags, rounding, origin, "rtol", 1)
+        return deliver(found.rank.astype(np.intp), origin)[()]
+    s = deliver_values(
+        truncation.singular_values(matrices), origin._replace(single=False), "A singular value"
+    )
     try:
         with np.errstate(all="ignore"):
             return np.count_nonzero(s > cut[..., None] * (1 if rtol is None else s[..., :1]), axis=-1)
@@ -281,3 +327,49 @@ def matrix_rank(
         raise ValueError(
             f"The cut has shape {cut.shape}, which does not broadcast with A's stack of shape {origin.stack}"
         ) from None
+
+
+def null_space(A: ArrayLike, rcond: float | None = None) -> Array:
+    """An orthonormal basis of the x with A x = 0, by the rank of `matrix_rank`.
+
+    It is called like `scipy.linalg.null_space`. Each vector shows a dependence among the columns of A. If A
+    is not wide, a column that takes no part in any has exact zeros.
+
+    Parameters
+    ----------
+    A : (m, n) array_like
+        Real or complex, and finite.
+    rcond : float, optional
+        Singular values up to this times the largest count as zero, as in SciPy.
+
+    Returns
+    -------
+    (n, n - rank) ndarray
+        The vectors, as columns. The largest component of each is real and positive.
+
+    Warns
+    -----
+    RoundingWarning
+        If the rank rests on a whole row or column that may be rounding error.
+
+    Examples
+    --------
+    >>> from hypersvd import null_space
+    >>> null_space([[3, 4, 1e-20], [6, 8, 5e-20], [0, 0, 2e-20]])
+    array([[ 0.8],
+           [-0.6],
+           [ 0. ]])
+    """
+    cut = None if rcond is None else check_rcond(rcond)
+    matrices, origin = _check_matrices(A, False)
+    if origin.stack:
+        raise ValueError(
+            f"A must be one matrix, but its shape is {origin.stack + matrices.shape[1:]}; the null spaces "
+            "of a stack can differ in size, so take its slices one by one"
+        )
+    found = least_squares.null_space(
+        matrices, Rule(rounding := epsilon_of(origin.single), origin.single, cut)
+    )
+    if found.any_flags:
+        warn_of_faint_lines(matrices, found.rank, found.flags, rounding, origin, "rcond", 1)
+    return deliver(with_fixed_phases(found.x[0])[0][None] if found.x.size else found.x, origin)

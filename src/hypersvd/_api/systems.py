@@ -40,9 +40,11 @@ def check_system(A: ArrayLike, b: ArrayLike, J: ArrayLike | None, lenient: bool)
     rounded, is_vector = is_single(given.dtype), sides.ndim == 1
     origin = Origin((), rounded and is_single(sides.dtype), lenient)
 
-    matrices, B = as_doubles(given), as_doubles(sides)
-    if matrices.dtype != B.dtype:
-        matrices, B = matrices.astype(complex, copy=False), B.astype(complex, copy=False)
+    # A copy in double precision would take half of the memory that a tall problem may have.
+    is_ready = given.dtype in (np.float32, np.complex64) and given.flags.aligned
+    matrices, B = np.ascontiguousarray(given) if is_ready else as_doubles(given), as_doubles(sides)
+    if matrices.dtype.kind == "c":
+        B = B.astype(complex, copy=False)
     if not lenient:
         finite_slices(matrices, "A")
         finite_slices(B, "b")

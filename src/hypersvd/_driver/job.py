@@ -30,7 +30,6 @@ class Job:
     want: Want
     lenient: bool = False  # what does not exist is NaN, and no error
     needs_u: bool = True  # otherwise U is left out, although Vinv may be wanted
-    rounding: float = 0.0  # the ε of the entries, if the rank at that precision is what matters most
 
 
 # Jacobi is as accurate as Kogbetliantz, and faster at every size. A Hermitian matrix often needs neither.

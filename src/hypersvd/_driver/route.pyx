@@ -55,7 +55,7 @@ cdef class Call:
             &(<Thresholds?>method.thresholds).values, <c.hsvd_stage>stage,
             c.HSVD_BY_JACOBI if options is None
             else c.HSVD_BY_KOGBETLIANTZ if options.precondition else c.HSVD_BY_KOGBETLIANTZ_AS_GIVEN,
-            want >= LEFT and job.needs_u, want >= THIN, want == FULL, job.lenient, job.rounding,
+            want >= LEFT and job.needs_u, want >= THIN, want == FULL, job.lenient,
         )
         s.helpers = c.hsvd_helpers(<void *>self, new_array, kogbetliantz)
         self.arrays = [None, None, None]

@@ -21,6 +21,7 @@ from hypersvd._driver.ascending import ascending
 from hypersvd._driver.cholesky import pivoted_roots
 from hypersvd._driver.hermitian import reduced_factor, unreduced_vectors
 from hypersvd._driver.job import JACOBI, Job
+from hypersvd._driver.least_squares import Rule
 from hypersvd._driver.route import Stage
 from hypersvd._driver.stack import solve_stack
 from hypersvd._errors import ConvergenceError
@@ -204,9 +205,7 @@ def _finite_pairs(basis: _Basis, null: Array, regular: int, job: Job) -> tuple[A
     heavy = ordinary.product(Z, unreduced_vectors(K, order, U)[0])
     rest = -ordinary.product(H[:, :rank], heavy)
     rest[:rank] += ordinary.product(B, heavy) * values
-    [light], *_ = least_squares.solve(
-        H[None, :, rank:].copy(), rest[None], None, None, Origin(), Job(JACOBI, Want.VALUES)
-    )
+    [light] = least_squares.solve(H[None, :, rank:].copy(), rest[None], None, Rule(EPSILON))[0].x
     return values - shift, ordinary.product(T, np.r_[heavy, light])
 
 

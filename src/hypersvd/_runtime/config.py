@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_info
 
 from hypersvd._runtime import native, threads
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def show_config() -> None:

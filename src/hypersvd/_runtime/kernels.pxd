@@ -185,7 +185,6 @@ cdef extern from "runtime/kernels.h" nogil:
         hsvd_stage stage
         hsvd_method method
         c_bool left, right, complete, lenient
-        double rounding
 
     ctypedef struct hsvd_record:
         int parts, outcome, passes
@@ -217,30 +216,28 @@ cdef extern from "runtime/kernels.h" nogil:
         int64_t *signs
         hsvd_record *records
 
-    ctypedef struct hsvd_fits:
-        ptrdiff_t m, n, k
-        const double *a
-        const double *b
-        double rounding
-        const hsvd_thresholds *thresholds
-        double *x
-        double *residuals
-        double *r
-        uint8_t *solved
+    const double HSVD_FAINT_LEVEL, HSVD_ORDINARY, HSVD_VISIBLE_MISFIT
 
-    ctypedef struct hsvd_inverses:
-        ptrdiff_t m, n
-        const double *g
+    ctypedef enum hsvd_aim:
+        HSVD_RANK, HSVD_SOLUTION, HSVD_PSEUDOINVERSE, HSVD_NULL_SPACE, HSVD_GRAM_FACTOR
+
+    enum:
+        HSVD_INDEFINITE, HSVD_CANCELLED, HSVD_DOUBTFUL, HSVD_TOO_LONG, HSVD_FAINT_LINE, HSVD_OVERFLOW
+
+    ctypedef struct hsvd_least_squares:
+        hsvd_aim aim
+        ptrdiff_t count, m, n, k
+        const void *a
+        c_bool a_is_single, x_is_single
+        double rounding
+        const double *b
         const double *j
         ptrdiff_t j_stride
-        const double *s
-        const int32_t *ranks
-        double rounding
-        const hsvd_thresholds *thresholds
-        double *u
-        double *divisors
-        double *w
-        uint8_t *sound
+        int32_t *ranks
+        uint8_t *flags
+        double *x
+        double *residuals
+        double *factor
 
     enum:
         HSVD_OVERESTIMATE
@@ -272,7 +269,7 @@ cdef extern from "runtime/kernels.h" nogil:
 
         hsvd_task product_of_slice, solve_of_slice, eigh_of_slice, qr_of_slice
         hsvd_task split_by_elimination, split_by_jlq, bunch_parlett, split_hermitian, cholesky
-        hsvd_task solve_stack, triangular_form, try_fit, mend_inverse
+        hsvd_task solve_stack, triangular_form, least_squares_of_stack
         hsvd_task balance_metric, balance_matrix, try_lanes, try_levels, finish_eigenvectors
 
         void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hypersvd._api import least_squares
-from hypersvd._api.arrays import check_shape, is_single
+from hypersvd._api.arrays import check_shape, check_square, is_single
 from hypersvd._api.options import ErrorsOption, check_flag, is_lenient
 from hypersvd._api.systems import check_row_signs, check_sides
 from hypersvd._dense import ordinary
@@ -37,8 +37,8 @@ def lstsq(
     >>> import dask.array as da
     >>> from hypersvd.dask import lstsq
     >>> t = da.arange(100.0, chunks=25)
-    >>> lstsq(da.stack([t**0, 1e-20 * t], axis=1), 3 + 2 * t).x.compute()
-    array([3.e+00, 2.e+20])
+    >>> lstsq(da.stack([t**0, 1e-30 * t], axis=1), 3 + 2 * t).x.compute()
+    array([3.e+00, 2.e+30])
     """
     A, b, lenient = as_lazy(A, "A"), as_lazy(b, "b"), is_lenient(errors)
     check_shape(A.shape, "A", any_length=True)
@@ -84,9 +84,9 @@ def _triangles(A: Lazy, B: Lazy, signs: Array | None, lenient: bool) -> dict[str
 
 
 def _mixed(R: Array, heavy: Array, n: int) -> Array:
-    """The package takes zeros and small entries at their word, but those of R are uncertain by the rounding
-    of their columns. Mixing the rows shows that, and changes no inner product. Only rows of like weight are
-    mixed, and the weight of row i is that of the i-th heaviest row that R was made from."""
+    """The package takes a light row for one of small weight, but the entries of R are uncertain by the
+    rounding of their columns. Mixing the rows shows that, and changes no inner product. Only rows of like
+    weight are mixed, and the weight of row i is that of the i-th heaviest row that R was made from."""
     with np.errstate(all="ignore"):
         weights = np.nanmax(abs(heavy[:n, :n]) / abs(heavy[:, :n]).max(axis=0), axis=1, initial=0)
     R, first = R.copy(), 0
@@ -111,14 +111,16 @@ def _of_triangles(
 
 
 def _with_cut(
-    function: Callable[..., Any], A: Any, options: dict[str, Any], **cuts: ArrayLike | None
+    function: Callable[..., Any], A: Any, hermitian: bool, options: dict[str, Any], **cuts: ArrayLike | None
 ) -> tuple[Lazy, Lazy]:
     """The lazy A, and the results for its chunks. A cut travels as a matrix of one entry."""
     A, cut = as_lazy(A, "A"), least_squares.one_cut(**cuts)
-    check_shape(A.shape, "A")
+    (check_square if check_flag(hermitian, "hermitian") else check_shape)(A.shape, "A")
     name = next((name for name, given in cuts.items() if given is not None), "")
     operands = {"A": A} | ({} if cut is None else {name: da.from_array(cut[..., None, None])})
-    return A, by_chunks(partial(_cut_chunk, partial(function, **options), name), operands)
+    return A, by_chunks(
+        partial(_cut_chunk, partial(function, hermitian=hermitian, **options), name), operands
+    )
 
 
 def _cut_chunk(function: Callable[..., Any], name: str, A: Array, cut: Array | None = None) -> tuple[Array]:
@@ -137,9 +139,8 @@ def pinv(
     errors: ErrorsOption = "raise",
 ) -> Lazy:
     """`hypersvd.pinv`, as a lazy array."""
-    check_flag(hermitian, "hermitian")
     is_lenient(errors)
-    A, results = _with_cut(least_squares.pinv, A, {"errors": errors}, rcond=rcond, rtol=rtol)
+    A, results = _with_cut(least_squares.pinv, A, hermitian, {"errors": errors}, rcond=rcond, rtol=rtol)
     return parts_of(results, [(A.shape[:-3:-1], result_dtype(A))])[0]
 
 
@@ -147,5 +148,5 @@ def matrix_rank(
     A: Any, tol: ArrayLike | None = None, hermitian: bool = False, *, rtol: ArrayLike | None = None
 ) -> Lazy:
     """`hypersvd.matrix_rank`, as a lazy array."""
-    check_flag(hermitian, "hermitian")
-    return parts_of(_with_cut(least_squares.matrix_rank, A, {}, tol=tol, rtol=rtol)[1], [((), np.intp)])[0]
+    results = _with_cut(least_squares.matrix_rank, A, hermitian, {}, tol=tol, rtol=rtol)[1]
+    return parts_of(results, [((), np.intp)])[0]

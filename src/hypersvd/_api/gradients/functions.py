@@ -257,8 +257,11 @@ class Functions(ABC):
         errors: ErrorsOption = "raise",
     ) -> Tensor:
         """`hypersvd.pinv`, differentiable in A among matrices of the same rank."""
-        check_flag(hermitian, "hermitian")
-        [A] = self._as_tensors(A=A)
+        [A] = (
+            self._hermitian("L", A=A).values()
+            if check_flag(hermitian, "hermitian")
+            else self._as_tensors(A=A)
+        )
         check_shape(tuple(A.shape), "A")
         if rcond is not None and rtol is not None:
             one_cut(rcond=0, rtol=0)

@@ -158,7 +158,7 @@ cdef bint by_hsvd(const Call *call, void *scratch) noexcept nogil:
     s.count, s.m, s.n, s.g, s.j = call.count, call.m, call.n, call.data[0], call.data[1]
     s.s, s.u, s.vinv, s.signs = call.data[2], call.data[3], call.data[4], <int64_t *>call.data[5]
     s.j_stride, s.records = step_of_signs(call, 1, s.n), <c.hsvd_record *>scratch
-    s.request = c.hsvd_request(&thresholds, c.HSVD_GIVEN, c.HSVD_BY_JACOBI, True, True, False, False, 0)
+    s.request = c.hsvd_request(&thresholds, c.HSVD_GIVEN, c.HSVD_BY_JACOBI, True, True, False, False)
     if s.j_stride < 0 or not is_finite(call, 0, INFINITY):
         return False
     if not run_detached(kernels(call.is_complex).solve_stack, &s, 1, 0):
