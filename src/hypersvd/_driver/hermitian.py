@@ -5,6 +5,7 @@ import numpy as np
 
 from hypersvd._dense import ordinary
 from hypersvd._dense.scaling import scale_in_place
+from hypersvd._dense.tails import mend_tails
 from hypersvd._dense.vectors import adjoint
 from hypersvd._driver import levels
 from hypersvd._driver.ascending import ascending
@@ -35,15 +36,15 @@ def solve_hermitian(
 ) -> tuple[Array, Array | None]:
     """The wanted range of each slice's ascending eigenvalues, and their vectors if the job wants them."""
     tried = levels.first_try(H, metric, wanted, job, report.part(0, TRY_SHARE))
-    if tried is None:
-        return _by_factors(H, metric, wanted, origin, job, report)
-    values, X, left = tried
+    values, X, left = tried or (*_by_factors(H, metric, wanted, origin, job, report), [])
     if left:
         values[left], rest = _by_factors(
             H[left], metric and metric.of(left), wanted, Origin(), job, report.part(TRY_SHARE, 1)
         )
         if X is not None:
             X[left] = rest
+    if X is not None and metric is None:
+        mend_tails(H, values, X)
     return values, X
 
 
@@ -73,7 +74,7 @@ def solve_pencil(
 def reduced_factor(K: Array, order: Array | None, G: Array) -> Array:
     """K⁻* G."""
     if order is not None:
-        K, G = np.take_along_axis(K, order[:, None], axis=2), np.take_along_axis(G, order[:, :, None], axis=1)
+        return ordinary.solve_triangular(_rows(adjoint(K), order), _rows(G, order), lower=True)
     return ordinary.solve_triangular(adjoint(K), G, lower=True)
 
 
@@ -81,8 +82,14 @@ def unreduced_vectors(K: Array, order: Array | None, U: Array) -> Array:
     """K⁻¹ U."""
     if order is None:
         return ordinary.solve_triangular(K, U)
-    X = ordinary.solve_triangular(np.take_along_axis(K, order[:, None], axis=2), U)
-    return np.ascontiguousarray(np.take_along_axis(X, order.argsort(axis=1)[:, :, None], axis=1))
+    X = ordinary.solve_triangular(_rows(K.swapaxes(1, 2), order).swapaxes(1, 2), U)
+    return np.ascontiguousarray(_rows(X, order.argsort(axis=1)))
+
+
+def _rows(A: Array, order: Array) -> Array:
+    """Of each slice, in its own order or in one for all."""
+    result: Array = A[np.arange(len(A))[:, None], order]
+    return result
 
 
 def _by_factors(
@@ -118,7 +125,7 @@ def _by_factors(
         levels.finish(H, metric, values, X)
     if len(wanted) == values.shape[1]:
         return values, X
-    return values[:, wanted], None if X is None else X[:, :, wanted]
+    return values.take(wanted, axis=1), None if X is None else X.take(wanted, axis=2)
 
 
 def _careful_factor(H: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcmp, memset
 
 from hypersvd._dense.symmetry cimport are_hermitian_detached, rounding_for
+from hypersvd._dense.tails cimport mend_stack
 from hypersvd._driver.levels cimport try_detached
 from hypersvd._factor.cholesky cimport factor_detached, set_limits
 from hypersvd._runtime cimport kernels as c
@@ -177,13 +178,20 @@ cdef bint by_eigh(const Call *call, void *scratch) noexcept nogil:
         call.count, call.n, call.data[0], NULL, NULL, NULL, 0, 0, call.n, call.data[1], call.data[2],
         <uint8_t *>scratch, &thresholds
     )
-    return (
+    if not (
         is_finite(call, 0, INFINITY)
         and are_hermitian_detached(s.h, s.slices, s.n, call.is_complex, rounding_for(s.n, call.single))
         and try_detached(&s, 1 + call.is_complex)
         and are_all(s.solved, s.slices)
         and is_finite(call, 1, INFINITY)
-    )
+    ):
+        return False
+    cdef double *room = <double *>malloc(2 * s.n * sizeof(double))
+    if not room:
+        return False
+    mend_stack(s.h, s.values, s.x, s.slices, s.n, s.n, call.is_complex, room)
+    free(room)
+    return True
 
 
 cdef bint in_doubles(Call *call, ptrdiff_t buffers) noexcept nogil:
