@@ -4,7 +4,8 @@
  * no more nonzero columns than G, and the column under a zero pivot is zero.
  *
  * With a `rounding`, neither does a row that depends on those above it: one whose pivot is at most `least`,
- * or whose remainder could come from that relative change in it and in them. */
+ * or whose remainder could come from that relative change in it and in them. A pivot above `rounding` is
+ * taken at its word, however ill-conditioned those rows are: dropping it costs its root in L L*. */
 #include <string.h>
 
 #include "cholesky/attempts.h"
@@ -24,9 +25,6 @@ typedef struct {
     block reflectors;
     double *terms; /* for one row */
 } factoring;
-
-/* A longer remainder is taken at its word, however ill-conditioned the rows above it are. */
-#define SUSPECT 0x1p-12
 
 /* The row's length, and those of the multiples of earlier rows that make up the part of it that is done. */
 static double terms_of(const hsvd_pivoted *f, double *rest) {
@@ -51,7 +49,7 @@ static bool depends_on_earlier(const factoring *job, double square) {
         return false;
     const double remainder = sqrt(square);
     return remainder <= sqrt(f->c.least) * length ||
-           (remainder <= SUSPECT * length &&
+           (remainder <= sqrt(f->c.rounding) * length &&
             remainder <= f->c.rounding * f->growth * terms_of(f, job->terms));
 }
 

@@ -1,7 +1,11 @@
 """The package's exceptions, and how a message names a slice of a stack."""
 
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
+from traceback import walk_stack
 
 import numpy as np
 
@@ -26,6 +30,14 @@ class RoundingWarning(RuntimeWarning):
 
     The message names it, says which reading was taken, and gives the argument that settles it.
     """
+
+
+def warn_of_rounding(message: str) -> None:
+    """At the line that has called the package."""
+    packages = (
+        frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in walk_stack(sys._getframe())
+    )
+    warnings.warn(message, RoundingWarning, 1 + len(list(takewhile("hypersvd".__eq__, packages))))
 
 
 def no_hsvd() -> NoHSVDError:

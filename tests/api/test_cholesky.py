@@ -182,6 +182,22 @@ def test_a_wrong_out_is_refused(out, error, words):
     assert not np.any(out)
 
 
+@pytest.mark.parametrize(("n", "measured"), [(2, 1), (4, 2), (2, 2)])
+def test_a_filter_whose_exact_measurements_make_its_covariance_singular(n, measured):
+    from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
+
+    F, x = np.eye(n) + 0.1 * np.eye(n, k=1), np.arange(1.0, n + 1)
+    points = MerweScaledSigmaPoints(n, 1, 2, 0, sqrt_method=partial(cholesky, upper=True, atol=1e-12))
+    ukf = UnscentedKalmanFilter(n, measured, 1, lambda x: x[:measured], lambda x, dt: F @ x, points)
+    ukf.Q, ukf.R = np.eye(n) / 100, np.zeros((measured, measured))
+    for _ in range(50):
+        ukf.predict()
+        ukf.sigmas_f = points.sigma_points(ukf.x, ukf.P)  # so that they include Q
+        ukf.update((x := F @ x)[:measured])
+        assert abs(ukf.P[:measured]).max() < 1e-13
+        assert ukf.x[:measured] == pytest.approx(x[:measured], rel=1e-12)
+
+
 def test_as_the_square_root_of_filterpy():
     """A position that is known exactly makes the covariance singular, which stops filterpy's own root."""
     from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter

@@ -24,17 +24,17 @@ def test_fuzzed_pencils_have_their_known_spectra():
 
 
 def test_exact_cancellation_does_not_defeat_the_condensation():
-    assert pencils.check(1246)[0] == "exact"
+    assert pencils.check(1246, plain=True)[0] == "exact"
 
 
 @pytest.mark.parametrize("seed", [7009266, 7012308, 7104330, 7104629])
 def test_a_coordinate_with_almost_no_mass_does_not_drown_the_null_vectors(seed):
-    assert pencils.check(seed)[0] in ("rounded", "single")
+    assert pencils.check(seed, plain=True)[0] in ("rounded", "single")
 
 
 @pytest.mark.parametrize("seed", [7005399, 7009464, 7013219, 7015782, 7016736])
 def test_massless_coordinates_in_units_far_apart_get_their_components(seed):
-    assert pencils.check(seed)[0] == "exact"
+    assert pencils.check(seed, plain=True)[0] == "exact"
 
 
 @pytest.mark.parametrize("n", [5, 10])
@@ -101,3 +101,27 @@ def test_a_pencil_that_may_have_complex_eigenvalues_is_named_or_nan():
     for metric in B, np.diag([1.0, 0]):
         with pytest.raises(NotPositiveDefiniteError, match="definite=False"):
             eigh(H, metric)
+
+
+@pytest.mark.parametrize("seed", [26, 156, 245, 306, 349, 754, 1247, 1977, 2676])
+@pytest.mark.parametrize("held", ["not at all", "by a source"])
+def test_a_ring_of_resistors_with_floating_capacitors(seed, held):
+    """Neither pencil has a definite combination. Grounding the first node gives one that has."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(4, 11))
+    g = 10.0 ** rng.choice([-6, -3, 0], n - 1)
+    c = 10.0 ** rng.choice([-12, -9, -6, -3], n - 1) * (rng.random(n - 1) < 0.8)
+    D, first = np.eye(n) - np.roll(np.eye(n), 1, axis=1), np.eye(n, 1)
+    G, C = D.T * np.r_[g, 10.0 ** rng.choice([-6, -3, 0])] @ D, D.T * np.r_[c, 0] @ D
+    expected = 1 / scipy.linalg.eigvalsh(C[1:, 1:], G[1:, 1:])[::-1][: np.count_nonzero(c >= 1e-9)]
+    if held == "by a source":
+        G, C = np.block([[G, first], [first.T, 0]]), np.pad(C, (0, 1))
+    values = eigvalsh(G, C, definite=False)
+    assert values[: len(expected)] == pytest.approx(expected, rel=1e-3)
+    assert np.isfinite(values).sum() == np.count_nonzero(c)
+    assert np.isnan(values).sum() == (held == "not at all")
+
+
+@pytest.mark.parametrize("seed", [93, 639, 102968, 109176, 130513, 155565, 158584, 168708, 169761])
+def test_the_errors_of_long_null_vectors_make_no_false_multiplier(seed):
+    assert pencils.check(seed)[1] <= 1000

@@ -98,3 +98,17 @@ def test_a_function_that_couples_the_eigenvalues_gives_no_wrong_derivative():
         jax.grad(entry)(H)
     assert np.isnan(jax.jit(jax.grad(entry))(H)).all()
     assert jax.jit(entry)(H) == entry(H)
+
+
+@pytest.mark.parametrize("in_jax", [True, False])
+def test_inexact_matrices_get_the_answers_that_arrays_get(in_jax):
+    h, tensor, entr = (
+        (hj, jnp.array, jax.scipy.special.entr) if in_jax else (ht, torch.tensor, torch.special.entr)
+    )
+    x = unitary(5, 0, complex)[:, :1]
+    assert abs(h.funmh(tensor(x @ adjoint(x)), entr)).max() < 1e-14
+    for root in h.cholesky, h.sqrtmh:
+        assert np.allclose(root(tensor(np.diag([4, -1.0])), atol=2), np.diag([2, 0]))
+    beside = np.diag(np.arange(1.0, 60), 1)
+    nodes, X = map(np.asarray, h.eigh(tensor(np.diag(2 * np.arange(60) + 1.0) + beside + beside.T)))
+    assert np.sum(X[0] ** 2 * np.exp(nodes / 2)) == pytest.approx(2, rel=1e-10)

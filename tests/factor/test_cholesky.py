@@ -180,3 +180,7 @@ def test_a_slightly_negative_eigenvalue_is_not_gathered_into_one_entry(n, field,
     J = np.r_[np.ones(3 * n), -1]
     assert root_residual(cholesky_factored(G, J), G, J) <= 40 * EPS
     assert root_residual(cholesky(G * J @ adjoint(G)), G, J) <= 40 * EPS
+
+
+def test_a_pivot_that_underflows_in_single_precision_keeps_its_column():
+    assert fuzzers.roots.check(120649)[0] == "answered"

@@ -1,10 +1,12 @@
 """Arbitrary bit patterns through the functions that need a semidefinite matrix. Each answer is verified, and
 each refusal is confirmed. Products are taken in mpmath, whose exponents have no limit."""
 
+import warnings
 from functools import partial
 
 import mpmath
 import numpy as np
+import pytest
 from oracle import EPS, adjoint
 
 import hypersvd
@@ -62,7 +64,12 @@ def cholesky(rng, n):
     H, upper = hermitian(rng, n), bool(rng.integers(2))
 
     def verify(L):
-        assert_root(L, wide(H), roots_of(wide(H)), upper)
+        scales = roots_of(wide(H))
+        if least_eigenvalue(wide(H), scales) < -(128 + 2 * n) * EPS:  # it may have been clipped, by 1e4 ε ‖H‖
+            with pytest.warns(hypersvd.RoundingWarning):
+                hypersvd.cholesky(H, upper=upper)
+            scales = np.full(n, (40 * abs(wide(H)).sum(axis=1).max()) ** 0.5)
+        assert_root(L, wide(H), scales, upper)
 
     return partial(hypersvd.cholesky, upper=upper), [H], verify, lambda: (wide(H), roots_of(wide(H)))
 
@@ -178,7 +185,10 @@ def answer_in_stack(rng, function, operands, neighbours):
 def check(seed):
     rng = np.random.default_rng(seed)
     kind = rng.choice([cholesky, update, pencil, bogoliubov, williamson])
-    with np.errstate(all="ignore"):
+    with (
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(action="ignore", category=hypersvd.RoundingWarning),
+    ):
         n = int(rng.integers(1, rng.choice([4, 10, 30], p=[0.5, 0.45, 0.05])))
         function, operands, verify, matrix_and_scales = kind(rng, n)
         before = [A.tobytes() for A in operands]

@@ -7,9 +7,11 @@ from scipy.linalg import block_diag
 import hypersvd
 
 
-def canonical(rng):
+def canonical(rng, size=1):
     """H, B, and their eigenvalues in the order in which they are to come."""
-    finite, infinite, constraints, common = (int(rng.choice([0, 1, 2, most])) for most in (9, 4, 3, 3))
+    finite, infinite, constraints, common = (
+        int(rng.choice([0, 1, 2 * size, most * size])) for most in (9, 4, 3, 3)
+    )
     if rng.random() < 0.25:  # an indefinite B
         constraints = common = 0
         h, b = rng.integers(1, 9, finite + 2 + infinite), np.r_[1, -1, rng.choice([-2, -1, 1, 4], finite)]
@@ -33,15 +35,20 @@ def whole_basis(rng, n, field):
     return T
 
 
-def check(seed):
-    """Also returns the largest error, in units of the data's."""
-    rng = np.random.default_rng(seed)
-    (H, B, expected), field = canonical(rng), rng.choice([float, complex])
-    n, kind, noise, tol = len(H), str(rng.choice(["exact", "rounded", "single", "inexact"])), EPS, None
+def check(seed, plain=False):
+    """Also returns the largest error, in units of the data's. A plain problem is small, and needs any `tol`
+    that it has."""
+    rng, extra = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+    size = (
+        1 if plain else int(extra.choice([1, 4, 22], p=[0.9, 0.09, 0.01]))
+    )  # for orders up to 22, 88 and 484
+    (H, B, expected), field = canonical(rng, size), rng.choice([float, complex])
+    n, kind = len(H), str(rng.choice(["exact", "rounded", "single", "inexact"][size > 1 :]))
+    noise, tol = EPS, None if plain or kind == "exact" else extra.choice([None, None, 0, 1e-6, 1e-4])
     T = whole_basis(rng, n, field) if kind == "exact" else unitary(n, seed, field) * rng.uniform(1, 2, (n, 1))
     H, B = (adjoint(T) @ X @ T for X in (H, B))
     if kind == "inexact":
-        noise, tol = 1e-10, 1e-7
+        noise, tol = 1e-10, tol or 1e-7
         H, B = (X * (1 + noise * (E + E.T)) for X, E in zip((H, B), rng.random((2, n, n)), strict=True))
     decades = rng.choice([0, 10] if kind == "single" else [0, 10, 100])
     units, sign = (
@@ -54,7 +61,7 @@ def check(seed):
 
     values, X = hypersvd.eigh(*scaled, definite=False, tol=tol)
     finite = np.isfinite(expected)
-    assert np.array_equal(values[~finite], expected[~finite], equal_nan=True), (values, expected)
+    assert np.array_equal(values[~finite], expected[~finite], equal_nan=True), (kind, n, tol)
     assert np.allclose(np.linalg.norm(X[:, ~finite], axis=0), 1)
     assert np.allclose(
         hypersvd.eigvalsh(*scaled, definite=False, tol=tol), values, 1e-5, 1e-4, equal_nan=True

@@ -1,5 +1,7 @@
 """Random problems for the Cholesky functions, each judged by its residual or by its least eigenvalue."""
 
+import warnings
+
 import numpy as np
 from oracle import EPS, adjoint, root_residual
 
@@ -26,12 +28,15 @@ def kept_and_removed(rng, n, field):
     return kept, removed
 
 
-def problem(rng):
+def problem(rng, single):
     """A function, its arguments, and the G and J of the matrix whose root it should give."""
-    n, field = int(rng.integers(1, rng.choice([5, 14, 60]))), rng.choice([float, complex])
+    n, field = (
+        int(rng.integers(1, rng.choice([5, 14, 60, 500], p=[0.333, 0.333, 0.33, 0.004]))),
+        rng.choice([float, complex]),
+    )
     kept, removed = kept_and_removed(rng, n, field)
     spoiler = draw(rng, (n, int(rng.random() < 0.25)), field) * 10.0 ** rng.uniform(-8, 0)
-    decades = rng.choice([0, 10, 140])
+    decades = rng.choice([0, 2] if single else [0, 10, 140])
     scales = 2.0 ** np.round(3.32 * rng.uniform(-decades, decades, (n, 1)))
     plus, minus = scales * np.hstack([kept, removed]), scales * np.hstack([removed, spoiler])
     upper, kind = bool(rng.integers(2)), rng.integers(3)
@@ -63,18 +68,48 @@ def least_eigenvalue(G, J, by_diagonal):
     return np.linalg.eigvalsh(H / lengths / lengths[:, None])[0]
 
 
+def check_clipped(root, G, J, epsilon, allowed):
+    """It must be the root of the nearest semidefinite matrix, and that must be near."""
+    G, root = G / abs(G).max(), root / abs(G).max()
+    w, X = np.linalg.eigh(G * J @ adjoint(G))
+    assert w[0] >= -2e4 * epsilon * w[-1]
+    assert abs(root @ adjoint(root) - X * w.clip(0) @ adjoint(X)).max() <= allowed * w[-1]
+
+
 def check(seed):
     """Also returns the residual in units of ε."""
     rng = np.random.default_rng(seed)
-    function, arguments, upper, G, J = problem(rng)
+    single, tol = rng.random() < 0.25, rng.choice([None, None, None, 0, 1e-10, 1e-5])
+    function, arguments, upper, G, J = problem(rng, single)
+    if single:
+        for i, A in enumerate(arguments[: 1 + (function is hypersvd.cholesky_update)]):
+            if abs(A[A != 0]).min(initial=1) < 1e-37:
+                return "drawn too small for single precision", 0
+            arguments[i] = A.astype("F" if A.dtype.kind == "c" else "f")
     if rng.random() < 0.3:
         arguments[0] = np.stack([arguments[0]] * 5)
-    allowed, least = (128 + 2 * len(G)) * EPS, least_eigenvalue(G, J, function is hypersvd.cholesky)
+    epsilon, n = 2.0**-23 if single else EPS, len(G)
+    allowed, least = (
+        max((128 + 2 * n) * epsilon, tol or 0),
+        least_eigenvalue(G, J, function is hypersvd.cholesky),
+    )
     try:
-        root = function(*arguments, upper=upper)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            root = function(*arguments, upper=upper, tol=tol)
     except hypersvd.NotPositiveDefiniteError:
         assert least < -allowed / 2, seed
         return "refused", 0
-    residual = root_residual(adjoint(root) if upper else root, G, J)
-    assert residual <= (1.5 * allowed if least < -16 * EPS else allowed / 2), (seed, residual / EPS)
-    return "answered" if least >= -16 * EPS else "answered at the edge", residual / EPS
+    root = (adjoint(root) if upper else root).astype(G.dtype)
+    dropped = 0 if tol is None else 2 * max(tol, (16 + 2 * n) * epsilon) ** 0.5  # what a zero pivot may cost
+    if caught:
+        assert [warning.category for warning in caught] == [hypersvd.RoundingWarning]
+        assert function is hypersvd.cholesky
+        assert least < -allowed / 2, seed
+        check_clipped(root, G, J, epsilon, allowed + dropped)
+        return "clipped", 0
+    assert least >= -1.5 * n * allowed, seed  # the tolerance may act on each entry
+    residual, at_edge = root_residual(root, G, J), least < -16 * epsilon
+    assert residual <= (1.5 * allowed if at_edge else allowed / 2) + dropped, (seed, residual / epsilon)
+    if tol is not None:
+        return "answered with tol", 0
+    return "answered at the edge" if at_edge else "answered", residual / epsilon

@@ -10,13 +10,14 @@ from hypersvd._api.arrays import (
     check_square,
     check_vectors,
     common_stack,
+    epsilon_of,
     is_single,
 )
 from hypersvd._api.delivery import deliver_values
 from hypersvd._api.entry import plain_root
 from hypersvd._api.inputs import check_signs_or_one
-from hypersvd._api.options import ErrorsOption, check_flag, check_tol, is_lenient
-from hypersvd._api.roots import Wording, triangular_roots
+from hypersvd._api.options import ErrorsOption, check_atol, check_flag, check_tol, is_lenient
+from hypersvd._api.roots import Clipping, Wording, triangular_roots
 from hypersvd._factor.cholesky import limits_for
 from hypersvd._types import Array, Origin
 
@@ -26,7 +27,12 @@ OF_UPDATE = Wording("L", "X", "The updated matrix", " In some direction, more is
 
 
 def cholesky(
-    H: ArrayLike, *, upper: bool = False, tol: float | None = None, errors: ErrorsOption = "raise"
+    H: ArrayLike,
+    *,
+    upper: bool = False,
+    tol: float | None = None,
+    atol: float | None = None,
+    errors: ErrorsOption = "raise",
 ) -> Array:
     """The Cholesky factor of a Hermitian matrix that is positive definite or semidefinite.
 
@@ -44,6 +50,10 @@ def cholesky(
         With H scaled to a unit diagonal, a negative eigenvalue or a pivot within this of zero counts as zero.
         A row that depends on those above it then gets a zero pivot. ``tol=0`` allows for rounding alone.
         Without it, a tiny pivot stays.
+    atol : float, optional
+        For an H whose entries all have errors of one size, as a difference has. If H fails the scaled test,
+        its eigenvalues down to ``-atol`` are set to zero. ``inf`` gives the root of the nearest semidefinite
+        matrix. Without it, those that look like rounding beside the largest are, with a `RoundingWarning`.
     errors : {"raise", "nan"}
         With "nan", a slice that is not finite or not semidefinite is all NaN, and raises nothing.
 
@@ -56,8 +66,7 @@ def cholesky(
     Raises
     ------
     NotPositiveDefiniteError
-        If H, scaled to a unit diagonal, has an eigenvalue that is more negative than rounding or `tol`
-        explains.
+        If H has an eigenvalue that is more negative than rounding, `tol` or `atol` explains.
 
     Examples
     --------
@@ -66,14 +75,17 @@ def cholesky(
     array([[2., 0.],
            [1., 0.]])
     """
-    lenient, tol = is_lenient(errors), check_tol(tol)
+    lenient, tol, atol = is_lenient(errors), check_tol(tol), atol if atol is None else check_atol(atol)
     if isinstance(root := plain_root(H, None, None, upper, True, tol), np.ndarray):
         return root
     given = as_numbers(H, "H")
     check_square(given.shape, "H")
     single, stack, upper = is_single(given.dtype), given.shape[:-2], check_flag(upper, "upper")
     limits = limits_for(given.shape[-1], single, tol, True)
-    L = triangular_roots(as_doubles(given), None, None, stack, upper, limits, lenient, OF_MATRIX)
+    clipping = Clipping(epsilon_of(single), atol)
+    L = triangular_roots(
+        as_doubles(given), None, None, stack, upper, limits, lenient, OF_MATRIX, False, clipping
+    )
     return _in_single(L, lenient) if single else L
 
 
@@ -261,4 +273,6 @@ def _spread(operand: Array, stack: tuple[int, ...], axes: int) -> Array:
 def _in_single(L: Array, lenient: bool) -> Array:
     stack = L.shape[:-2]
     flat = L.reshape(int(np.prod(stack)), *L.shape[-2:])
+    pivots = np.einsum("sii->si", flat).real  # one that underflowed would have entries below a zero
+    pivots[(pivots > 0) & (pivots < 2.0**-149)] = 2.0**-149
     return deliver_values(flat, Origin(stack, True, lenient), "The factor")

@@ -1,13 +1,11 @@
 """The one case that the data leave open: a whole row or column that is either rounding error or in tiny
 units."""
 
-import warnings
-
 import numpy as np
 
 from hypersvd._dense.scaling import EPSILON
 from hypersvd._driver.lstsq import FAINT_LEVEL, FAINT_LINE, ORDINARY, Aim, find
-from hypersvd._errors import RoundingWarning, in_slice
+from hypersvd._errors import in_slice, warn_of_rounding
 from hypersvd._types import Array, Origin
 
 
@@ -31,9 +29,9 @@ def _suspects(sizes: Array, axis: int, rounding: float) -> Array:
 
 
 def warn_of_faint_lines(
-    A: Array, rank: Array, flags: Array, rounding: float, origin: Origin, argument: str, depth: int
+    A: Array, rank: Array, flags: Array, rounding: float, origin: Origin, argument: str
 ) -> None:
-    """For the first slice whose rank rests on such a line. `depth` counts the calls since the user's."""
+    """For the first slice whose rank rests on such a line."""
     slices = np.flatnonzero(flags & FAINT_LINE)
     sizes = abs(A[slices])
     with np.errstate(all="ignore"):
@@ -53,4 +51,4 @@ def warn_of_faint_lines(
             f"rank {rank[slices[i]]} and not {without[i]}. If it is zero, pass {argument}="
             f"{10 * FAINT_LEVEL * rounding:.0e} or set it to 0. If it is data, scale it up."
         )
-        warnings.warn(in_slice(message, index, origin.stack), RoundingWarning, depth + 2)
+        warn_of_rounding(in_slice(message, index, origin.stack))

@@ -125,7 +125,7 @@ def solve_system(system: System, cut: float | None) -> LstsqResult:
     if not A.shape[2]:
         residuals = column_squares(B, plus_signs(A.shape[1]) if J is None else J)
     if any_flags & core.FAINT_LINE:
-        warn_of_faint_lines(A, rank, flags, rule.rounding, origin, "rcond", 2)
+        warn_of_faint_lines(A, rank, flags, rule.rounding, origin, "rcond")
     if any_flags & NO_MINIMUM:
         kept, origin = _with_minimum(flags, origin)
         x, residuals, rank, s = x[kept], residuals[kept], rank[kept], s[kept]
@@ -247,7 +247,7 @@ def pinv_and_rank(
     )
     inverse, _, rank, _, flags, any_flags = least_squares.pseudoinverse(matrices, J, rule)
     if any_flags & core.FAINT_LINE:
-        warn_of_faint_lines(matrices, rank, flags, rule.rounding, origin, "rcond", 2)
+        warn_of_faint_lines(matrices, rank, flags, rule.rounding, origin, "rcond")
     if any_flags & NO_MINIMUM:
         kept, origin = _with_minimum(flags, origin)
         inverse, rank = inverse[kept], rank[kept]
@@ -315,7 +315,7 @@ def matrix_rank(
     if cut is None:
         found = core.find(core.Aim.RANK, matrices, rounding := epsilon_of(origin.single))
         if found.any_flags:
-            warn_of_faint_lines(matrices, found.rank, found.flags, rounding, origin, "rtol", 1)
+            warn_of_faint_lines(matrices, found.rank, found.flags, rounding, origin, "rtol")
         return deliver(found.rank.astype(np.intp), origin)[()]
     s = deliver_values(
         truncation.singular_values(matrices), origin._replace(single=False), "A singular value"
@@ -371,5 +371,5 @@ def null_space(A: ArrayLike, rcond: float | None = None) -> Array:
         matrices, Rule(rounding := epsilon_of(origin.single), origin.single, cut)
     )
     if found.any_flags:
-        warn_of_faint_lines(matrices, found.rank, found.flags, rounding, origin, "rcond", 1)
+        warn_of_faint_lines(matrices, found.rank, found.flags, rounding, origin, "rcond")
     return deliver(with_fixed_phases(found.x[0])[0][None] if found.x.size else found.x, origin)

@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._api.arrays import as_doubles, as_numbers
+from hypersvd._api.arrays import as_doubles, as_numbers, epsilon_of
 from hypersvd._api.delivery import deliver, deliver_values, leave_out
-from hypersvd._api.options import ErrorsOption, check_flag, check_job
-from hypersvd._api.roots import Wording, revealing_roots
+from hypersvd._api.options import ErrorsOption, check_atol, check_flag, check_job, check_tol
+from hypersvd._api.roots import Clipping, Wording, revealing_roots
 from hypersvd._api.symmetry import Triangle, check_hermitian
 from hypersvd._dense import ordinary
+from hypersvd._dense.rounding import ROUNDINGS, reach
 from hypersvd._dense.scan import largest_part
 from hypersvd._dense.symmetry import hermitian_part, least_diagonal_entry
 from hypersvd._dense.vectors import adjoint
@@ -23,7 +24,7 @@ from hypersvd._runtime.progress import SILENT
 from hypersvd._types import Array, Origin, Problem, Want, plus_signs
 
 OF_SQUARE = Wording(
-    "H", "", "H", " So it has no Hermitian root. funmh takes any function of the eigenvalues.", ""
+    "H", "", "H", " So it has no Hermitian root. funmh takes any function of the eigenvalues."
 )
 SINGULAR = (
     "H is singular to rounding, so its root has no inverse. pinv(sqrtmh(H)) inverts it on the range of H."
@@ -31,7 +32,13 @@ SINGULAR = (
 
 
 def sqrtmh(
-    H: ArrayLike, *, inverse: bool = False, UPLO: Triangle = None, errors: ErrorsOption = "raise"
+    H: ArrayLike,
+    *,
+    inverse: bool = False,
+    tol: float | None = None,
+    atol: float | None = None,
+    UPLO: Triangle = None,
+    errors: ErrorsOption = "raise",
 ) -> Array:
     """The Hermitian square root of a positive semidefinite matrix, or the inverse of that root.
 
@@ -44,6 +51,10 @@ def sqrtmh(
         Hermitian, and positive semidefinite to rounding.
     inverse : bool
         Whether to return the inverse of the root, which whitens data with the covariance H.
+    tol : float, optional
+        With H scaled to a unit diagonal, an eigenvalue within this of zero counts as zero.
+    atol : float, optional
+        As for `cholesky`.
     UPLO : {"L", "U"}, optional
         As for `eigh`.
     errors : {"raise", "nan"}
@@ -66,23 +77,26 @@ def sqrtmh(
     array([[2., 1.],
            [1., 2.]])
     """
-    return _root(H, check_flag(inverse, "inverse"), UPLO, errors)[0]
+    return _root(H, check_flag(inverse, "inverse"), tol, atol, UPLO, errors)[0]
 
 
-def root_and_spectrum(H: Array, inverse: bool, errors: ErrorsOption) -> tuple[Array, Array, Array]:
+def root_and_spectrum(
+    H: Array, inverse: bool, tol: float | None, atol: float | None, errors: ErrorsOption
+) -> tuple[Array, Array, Array]:
     """The result of `sqrtmh`, the roots of the eigenvalues, and the eigenvectors."""
-    root, s, X, origin = _root(H, inverse, None, errors)
+    root, s, X, origin = _root(H, inverse, tol, atol, None, errors)
     return root, deliver(s, origin), deliver(X, origin)
 
 
 def _root(
-    H: ArrayLike, inverse: bool, UPLO: Triangle, errors: ErrorsOption
+    H: ArrayLike, inverse: bool, tol: float | None, atol: float | None, UPLO: Triangle, errors: ErrorsOption
 ) -> tuple[Array, Array, Array, Origin]:
     """From the values and the V of K, where H = K* K. The units of H are those of K's columns, which cost its
     HSVD least."""
     job = check_job("jacobi", Want.THIN, errors)
     matrices, origin = check_hermitian(H, UPLO, job.lenient)
-    K, kept = revealing_roots(hermitian_part(matrices)[0], origin, OF_SQUARE)
+    clipping = Clipping(epsilon_of(origin.single), check_atol(atol))
+    K, kept = revealing_roots(hermitian_part(matrices)[0], origin, OF_SQUARE, check_tol(tol), clipping)
     if inverse and not least_diagonal_entry(K) > 0:
         kept = np.ravel((K.diagonal(0, 1, 2).real > 0).all(axis=1))
         if not job.lenient:
@@ -102,7 +116,7 @@ def funmh(
     """A function of a Hermitian matrix: ``X @ diag(f(w)) @ X*``, for the eigenvalues w and the vectors X.
 
     The small eigenvalues are as accurate as from `eigh`, so a logarithm or a negative power is right for a
-    matrix in mixed units too.
+    matrix in mixed units too. One that rounding the entries explains reaches f as zero.
 
     Parameters
     ----------
@@ -141,6 +155,7 @@ def funmh(
     count, n, _ = matrices.shape
     values, X = solve_hermitian(matrices, None, range(n), origin, job, SILENT)
     assert X is not None
+    _clear_noise(matrices, values, X, ROUNDINGS * epsilon_of(origin.single))
     given = deliver_values(values, origin._replace(single=False), "An eigenvalue")
     returned = as_numbers(f(given.copy()), "The result of f")
     check_returned(returned.shape, given.shape)
@@ -153,6 +168,19 @@ def funmh(
         X, images, origin = X[finite], images[finite], leave_out(origin, finite)
     with np.errstate(all="ignore"):
         return _assemble(X, images, origin)
+
+
+def _clear_noise(H: Array, values: Array, X: Array, noise: float) -> None:
+    """In place, and they stay ascending. No row of H is longer than its norm, which spares most slices."""
+    sizes = abs(values)
+    small = sizes <= noise * sizes.max(axis=1, keepdims=True, initial=0)
+    if not small.any():
+        return
+    own = small.any(axis=1)
+    with np.errstate(all="ignore"):
+        cleared = np.where(sizes[own] <= reach(np, ordinary.product, noise * H[own], X[own]), 0, values[own])
+    order = cleared.argsort(axis=1, kind="stable")
+    values[own], X[own] = np.take_along_axis(cleared, order, 1), np.take_along_axis(X[own], order[:, None], 2)
 
 
 def check_function(f: object) -> None:

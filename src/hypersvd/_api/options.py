@@ -80,12 +80,18 @@ def check_cut(value: ArrayLike, name: str) -> Array:
     return cut
 
 
-def check_tol(tol: float | None) -> float | None:
+def check_tol(tol: float | None, name: str = "tol", finite: bool = True) -> float | None:
     if tol is None:
         return None
-    given = tol if type(tol) in (float, int) else as_numbers(tol, "tol")
+    given = tol if type(tol) in (float, int) else as_numbers(tol, name)
     if isinstance(given, np.ndarray) and (given.ndim or given.dtype.kind in "bc"):
-        raise TypeError(f"tol must be one real number or None, not {tol!r}")
-    if not 0 <= given < math.inf:
-        raise ValueError(f"tol must be finite and not negative, but it is {tol}")
+        raise TypeError(f"{name} must be one real number or None, not {tol!r}")
+    if not given >= 0 or (finite and given == math.inf):
+        raise ValueError(
+            f"{name} must be {'finite and' if finite else 'a number that is'} not negative, but it is {tol}"
+        )
     return float(given)
+
+
+def check_atol(atol: float | None) -> float | None:
+    return check_tol(atol, "atol", finite=False)

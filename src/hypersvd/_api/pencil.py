@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._api.arrays import common_stack, epsilon_of
+from hypersvd._api.arrays import common_stack
 from hypersvd._api.delivery import leave_out
 from hypersvd._api.roots import Wording, revealing_roots, zero_level
 from hypersvd._api.symmetry import Triangle, check_hermitian
@@ -82,7 +82,7 @@ def _check_any(H: Array, of_H: Origin, B: Array, of_B: Origin, tol: float | None
         if not kept.all():
             H, B, K, origin = H[kept], B[kept], K[kept], leave_out(origin, kept)
     n = B.shape[1]
-    noise = Noise(max((16 + 4 * n**0.5) * epsilon_of(of_H.single), tol or 0), zero_level(n, of_B.single, tol))
+    noise = Noise(zero_level(n, of_H.single, tol), zero_level(n, of_B.single, tol))
     return Pencils(H, B, K, doubtful_metrics(K, B), noise), origin
 
 

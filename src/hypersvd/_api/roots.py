@@ -1,14 +1,15 @@
 """What the Cholesky functions, and those built on them, do with the slices that the kernels leave."""
 
 import math
+from decimal import ROUND_CEILING, Context
 from typing import NamedTuple
 
 import numpy as np
 
 from hypersvd._api.arrays import finite_slices
 from hypersvd._dense.vectors import adjoint
-from hypersvd._driver.cholesky import LARGEST_ENTRY, judge, scaled_hermitian, scaled_product
-from hypersvd._errors import NotPositiveDefiniteError, in_slice
+from hypersvd._driver.cholesky import LARGEST_ENTRY, clipped_roots, judge, scaled_hermitian, scaled_product
+from hypersvd._errors import NotPositiveDefiniteError, in_slice, warn_of_rounding
 from hypersvd._factor.cholesky import OVERESTIMATE, factor, nearly_singular, negligible_pivot, tolerance_for
 from hypersvd._types import Array, Limits, Origin
 
@@ -23,6 +24,13 @@ class Wording(NamedTuple):
     remedy: str = " If the data are inexact, tol={} would accept it."
 
 
+class Clipping(NamedTuple):
+    """Lets a matrix with absolute errors lose its negative eigenvalues."""
+
+    epsilon: float  # of its entries
+    atol: float | None
+
+
 def triangular_roots(
     A: Array | None,
     X: Array | None,
@@ -33,6 +41,7 @@ def triangular_roots(
     lenient: bool,
     wording: Wording,
     by_eigenvalues: bool = False,
+    clipping: Clipping | None = None,
 ) -> Array:
     """The roots in double precision, for operands as `factor` takes them. A slice that has none is NaN if
     `lenient`. A pivot can be n times the eigenvalue that it stands for, so the upper roots of a stack of H
@@ -69,6 +78,9 @@ def triangular_roots(
             signs = np.ones((len(G), G.shape[2]))
             signs[:, -J.shape[-1] :] = slices_left(J, 1)
             least, roots = judge(scaled_product(G, signs), limits)
+        unscaled, beyond = np.zeros(len(G)), least < -tolerance
+        if clipping and beyond.any():
+            unscaled[beyond], roots[beyond] = clipped_roots(G[beyond], *clipping, limits)
     refused = ~finite | ~np.isfinite(roots).all(axis=(1, 2))
     if refused.any() and not lenient:
         i = int(np.argmax(refused))
@@ -79,7 +91,17 @@ def triangular_roots(
         message = f"{wording.subject} is not positive semidefinite: {reason}.{wording.advice}"
         if least[i] > -1:
             message += wording.remedy.format(_just_above(-least[i]))
+        if -math.inf < unscaled[i] < 0:
+            message += f" If all its entries have errors of one size, pass atol={_just_above(-unscaled[i])}."
         raise NotPositiveDefiniteError(in_slice(message, left[i], stack))
+    if clipping and clipping.atol is None and (clipped := (unscaled < 0) & ~refused).any():
+        i = int(np.where(clipped, unscaled, 0).argmin())
+        message = (
+            f"H has the eigenvalue {unscaled[i]:.2g}, which is small only beside its largest entries. It has "
+            "been taken for rounding error, and set to zero. If it is that, pass "
+            f"atol={_just_above(-unscaled[i])}. If H is in mixed units, it is indefinite: atol=0 refuses it."
+        )
+        warn_of_rounding(in_slice(message, left[i], stack))
     roots[refused] = np.nan
     out.reshape(-1, n, n)[left] = adjoint(roots) if upper else roots
     return out
@@ -91,7 +113,7 @@ def zero_level(n: int, single: bool, tol: float | None) -> float:
 
 
 def revealing_roots(
-    H: Array, origin: Origin, wording: Wording, tol: float | None = None
+    H: Array, origin: Origin, wording: Wording, tol: float | None = None, clipping: Clipping | None = None
 ) -> tuple[Array, Array | None]:
     """K with K* K = H, for a checked stack. It is upper triangular, and has a zero row for each eigenvalue
     that is zero to rounding, or to `tol`. If some slices are not semidefinite, the second result marks those
@@ -100,7 +122,8 @@ def revealing_roots(
     level = zero_level(n, origin.single, tol)
     limits = max(tolerance_for(n, origin.single), level), level, 0.0
     stack = H.shape[:1] if origin.lenient else origin.stack
-    K = triangular_roots(H, None, None, stack, True, limits, origin.lenient, wording, level == tol)
+    inexact = origin.single or level == tol
+    K = triangular_roots(H, None, None, stack, True, limits, origin.lenient, wording, inexact, clipping)
     K = K.reshape(H.shape)
     if not origin.lenient or n == 0 or not (refused := np.isnan(K[:, 0, 0])).any():
         return K, None
@@ -109,8 +132,7 @@ def revealing_roots(
 
 def _just_above(x: float) -> str:
     """With one digit, and a margin for the rounding of x."""
-    unit = 10.0 ** math.floor(math.log10(x))
-    return f"{math.ceil(1.1 * x / unit) * unit:.0e}"
+    return f"{float(Context(1, ROUND_CEILING).create_decimal(1.1 * float(x))):.0e}"
 
 
 def _reason(lower: Array | None, least: float, tolerance: float) -> str:

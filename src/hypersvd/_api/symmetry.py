@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from hypersvd._api.arrays import as_doubles, as_numbers, check_square, epsilon_of, finite_slices, is_single
 from hypersvd._api.entry import plain_hermitian
+from hypersvd._dense.rounding import LEAST_ABSOLUTE
 from hypersvd._dense.symmetry import is_hermitian, rounding_for
 from hypersvd._dense.vectors import adjoint
-from hypersvd._errors import index_name
+from hypersvd._errors import index_name, warn_of_rounding
 from hypersvd._types import Array, Origin
 
 Triangle = Literal["L", "U", "l", "u"] | None
@@ -63,7 +64,12 @@ def _require_hermitian(H: Array, shape: tuple[int, ...], single: bool, name: str
     # scale is the geometric mean of the largest entries in its row and in its column.
     roots = np.sqrt(np.maximum(sizes.max(axis=1), sizes.max(axis=2)))
     allowed = math.sqrt(epsilon_of(single)) * roots[:, :, None] * roots[:, None, :]
-    allowed = np.maximum(allowed, rounding * sizes.max(axis=(1, 2), keepdims=True))
+
+    # What only the largest entry excuses must be large enough to be its rounding error.
+    largest = sizes.max(axis=(1, 2), keepdims=True)
+    doubtful = np.where(mismatch > allowed + 2.0**-1074, mismatch, 0)
+    plausible = doubtful.max(axis=(1, 2), keepdims=True) >= LEAST_ABSOLUTE * epsilon_of(single) * largest
+    allowed = np.maximum(allowed, plausible * rounding * largest)
 
     # Beside a large entry, a whole missing triangle could pass for an error. So a triangular matrix is taken
     # only if it is diagonal to rounding, where no eigenvalue depends on how it is read.
@@ -74,13 +80,21 @@ def _require_hermitian(H: Array, shape: tuple[int, ...], single: bool, name: str
         allowed[triangular] = np.where(np.eye(H.shape[1], dtype=bool), allowed[triangular], strict)
 
     excess = mismatch - allowed
-    flat = int(excess.argmax())
-    if excess.flat[flat] > 2.0**-1074:
-        index, i, j = np.unravel_index(flat, H.shape)
-        other = int(np.ravel_multi_index((index, j, i), H.shape))
+    refused = excess.max() > 2.0**-1074
+    if not (refused or doubtful.any()):
+        return
+    flat = int((excess if refused else doubtful).argmax())
+    index, i, j = np.unravel_index(flat, H.shape)
+    other = int(np.ravel_multi_index((index, j, i), H.shape))
+    finding = (
+        f"{index_name(name, flat, shape)} differs from the conjugate of {index_name(name, other, shape)} by "
+        f"{4 * float(mismatch.flat[flat]):.3g}"
+    )
+    remedy = f"If that is meant, pass {advice}({name} + {name}*) / 2 for the Hermitian part"
+    if refused:
         how = ", and seems to be stored in one triangle" if triangular[index] and i != j else ""
-        raise ValueError(
-            f"{name} is not Hermitian{how}: {index_name(name, flat, shape)} differs from the conjugate of "
-            f"{index_name(name, other, shape)} by {4 * float(mismatch.flat[flat]):.3g}. "
-            f"If that is meant, pass {advice}({name} + {name}*) / 2 for the Hermitian part"
-        )
+        raise ValueError(f"{name} is not Hermitian{how}: {finding}. {remedy}")
+    warn_of_rounding(
+        f"{finding}, which is small only beside the largest entry. It has been taken for rounding error. "
+        + remedy
+    )

@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersvd._dense import ordinary
+from hypersvd._dense.rounding import LEAST_ABSOLUTE, MOST_ABSOLUTE
 from hypersvd._dense.vectors import adjoint
+from hypersvd._driver.hermitian import solve_hermitian
+from hypersvd._driver.job import AUTO, Job
 from hypersvd._factor import bunch_parlett, cholesky
 from hypersvd._runtime.progress import SILENT
-from hypersvd._types import Array, Limits
+from hypersvd._types import Array, Limits, Origin, Want
 
 # No scaled entry of a semidefinite matrix exceeds 1. This bound keeps the eigenvalues of the others in range.
 LARGEST_ENTRY = 1e100
@@ -54,18 +57,41 @@ def judge(problem: Scaled, limits: Limits) -> tuple[Array, Array]:
     is NaN if that eigenvalue is beyond the tolerance, and may have overflowed. Eigenvalues up to the least
     pivot are left out of it."""
     spectra, adjoints = ordinary.eigenpairs(problem.matrices)
-    least, (tolerance, negligible, rounding) = spectra.min(axis=1), limits
-    kept = spectra > max(negligible, rounding)
-    ranks = np.where(least >= -tolerance, kept.sum(axis=1), -1)
-    roots = np.where(ranks[:, None, None] == 0, np.zeros_like(problem.matrices), np.nan)
+    least = spectra.min(axis=1)
+    X = np.where(problem.scales[:, :, None] == 0, 0, adjoint(adjoints))  # errors there must not take a column
+    roots = _roots(spectra, X, spectra > max(limits[1:]), least >= -limits[0], limits)
+    return least, roots * problem.scales[:, :, None]
+
+
+def clipped_roots(lower: Array, epsilon: float, atol: float | None, limits: Limits) -> tuple[Array, Array]:
+    """The same without scaling, for the nearest semidefinite matrices. With no `atol`, a negative eigenvalue
+    must look like the errors of a difference. One that is far smaller is no such error, unless a whole row
+    is."""
+    H = np.ascontiguousarray(lower + adjoint(np.tril(lower, -1)))
+    spectra, X = solve_hermitian(H, None, range(H.shape[1]), Origin(), Job(AUTO, Want.LEFT, True), SILENT)
+    assert X is not None
+    least, unit = spectra[:, 0], epsilon * spectra[:, -1:]
+    sizes = np.c_[-least, abs(H).max(axis=2)]
+    like_errors = (LEAST_ABSOLUTE * unit <= sizes) & (sizes <= MOST_ABSOLUTE * unit)
+    usable = (
+        -least <= atol
+        if atol is not None
+        else like_errors.any(axis=1) & (-least <= MOST_ABSOLUTE * unit[:, 0])
+    )
+    return least, _roots(spectra, X, spectra > 0, usable & np.isfinite(spectra).all(axis=1), limits)
+
+
+def _roots(spectra: Array, X: Array, kept: Array, usable: Array, limits: Limits) -> Array:
+    """From the eigenpairs that are kept, and NaN for a slice that is not usable."""
+    (tolerance, negligible, rounding), ranks = limits, np.where(usable, kept.sum(axis=1), -1)
+    of_factor = (tolerance, max(negligible, rounding) * (rounding > 0), rounding)
+    roots = np.where(ranks[:, None, None] == 0, np.zeros(X.shape, X.dtype), np.nan)
     for rank in np.unique(ranks[ranks > 0]):
         own = ranks == rank
-        rows = adjoints[own][kept[own]] * np.sqrt(spectra[own][kept[own]])[:, None]
-        G = np.conjugate(rows.reshape(own.sum(), rank, -1).swapaxes(1, 2), order="C")
-        G[problem.scales[own] == 0] = 0  # rounding errors there must not take a column
-        of_factor = (tolerance, max(negligible, rounding) * (rounding > 0), rounding)
+        columns = X[own].swapaxes(1, 2)[kept[own]] * np.sqrt(spectra[own][kept[own]])[:, None]
+        G = np.ascontiguousarray(columns.reshape(own.sum(), rank, -1).swapaxes(1, 2))
         roots[own] = cholesky.factor(None, G, np.ones(rank), (len(G),), False, of_factor)[0]
-    return least, roots * problem.scales[:, :, None]
+    return roots
 
 
 def pivoted_roots(H: Array, H_low: Array | None, rank: int | None = None) -> tuple[Array, Array, Array]:

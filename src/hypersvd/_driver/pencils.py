@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hypersvd._dense import ordinary
-from hypersvd._dense.symmetry import hermitian_part
-from hypersvd._dense.vectors import unit_columns
 from hypersvd._driver.cholesky import WELL_CONDITIONED, pivoted_roots
+from hypersvd._driver.exchange import combinations, exchange_back
 from hypersvd._driver.hermitian import solve_pencil
 from hypersvd._driver.job import Job
 from hypersvd._driver.semidefinite import Noise, solve_semidefinite
-from hypersvd._factor.cholesky import factor, limits_for, nearly_singular
+from hypersvd._factor.cholesky import nearly_singular
 from hypersvd._runtime.progress import SILENT, Reporter
 from hypersvd._types import Array, Origin, Want
 
@@ -76,34 +74,30 @@ def _by_kind(pencils: Pencils, wanted: range, job: Job, report: Reporter) -> Ite
                 slices,
                 Spectra(*solve_pencil(H[slices], B[own], K[own], pivots, wanted, Origin(), job, part)),
             )
-    if noise is None:
-        return
-    if len(slices := slices_of(ranks < 0)):
-        metrics = np.ascontiguousarray(np.broadcast_to(B, H.shape)[slices], H.dtype)
-        yield slices, _some(_exchanged(H[slices], metrics, noise, job), wanted)
-    for i in slices_of((ranks >= 0) & (ranks < n)):
-        own = i % len(B)
-        found = solve_semidefinite(H[i], B[own].astype(H.dtype), int(ranks[own]), noise, job)
-        yield i[None], _some(Spectra(*(part[None] for part in found)), wanted)
-        report((done := done + 1) / count)
+    if noise is not None and len(slices := slices_of(ranks < n)):
+        metrics = np.ascontiguousarray(B[slices % len(B)], H.dtype)
+        for own, spectra in _not_definite(H[slices], metrics, ranks[slices % len(B)], noise, job):
+            yield slices[own], _some(spectra, wanted)
+            report((done := done + len(own)) / count)
 
 
 def _some(spectra: Spectra, wanted: range) -> Spectra:
-    return Spectra(*(None if part is None else part[..., wanted] for part in spectra))  # type: ignore[arg-type]
+    own = slice(wanted.start, wanted.stop)
+    return Spectra(*(None if part is None else part[..., own] for part in spectra))  # type: ignore[arg-type]
 
 
 @np.errstate(all="ignore")
-def _exchanged(H: Array, B: Array, noise: Noise, job: Job) -> Spectra:
-    """B x = μ H x, where H is positive definite. A μ that the entries of B cannot tell from zero is zero."""
-    metric, n = hermitian_part(H)[0], H.shape[1]
-    K = factor(metric, None, None, (len(H),), True, limits_for(n, False, None, True))[0]
-    exchanged = Pencils(B, metric, K, doubtful_metrics(K, metric), None)
-    mu, X, _ = solve(exchanged, range(n), Origin(), replace(job, want=Want.LEFT), SILENT)
-    assert X is not None
-    infinite = abs(mu) <= noise.of_b * (abs(X) * ordinary.product(abs(B), abs(X))).sum(axis=1)
-    values = np.where(infinite, np.inf, 1 / mu)
-    order = values.argsort(axis=1, kind="stable")
-    X = np.where(infinite[:, None], unit_columns(X), X / np.sqrt(abs(mu))[:, None])
-    values, infinite = (np.take_along_axis(x, order, axis=1) for x in (values, infinite))
-    X = np.take_along_axis(X, order[:, None], axis=2)
-    return Spectra(np.where(infinite, 0, values), X, np.where(infinite, np.inf, 0))
+def _not_definite(H: Array, B: Array, ranks: Array, noise: Noise, job: Job) -> list[tuple[Array, Spectra]]:
+    """By exchanging the matrices if a combination of them is definite, and otherwise by condensation."""
+    parts, left, job = [], np.ones(len(H), bool), replace(job, want=Want.LEFT)
+    for found in combinations(H, B, ranks, noise):
+        own, M, K = found[:3]
+        exchanged = Pencils(B[own], M, K, doubtful_metrics(K, M), None)
+        mu, X, _ = solve(exchanged, range(H.shape[1]), Origin(), job, SILENT)
+        assert X is not None
+        parts.append((own, Spectra(*exchange_back(mu, X, found, exchanged.H, ranks[own], noise))))
+        left[own] = False
+    for i in np.flatnonzero(left):
+        condensed = solve_semidefinite(H[i], B[i], int(ranks[i]), noise, job)
+        parts.append((np.array([i]), Spectra(*(part[None] for part in condensed))))
+    return parts

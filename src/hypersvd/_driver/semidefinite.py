@@ -1,4 +1,4 @@
-"""One pencil H x = λ B x whose B is positive semidefinite and singular.
+"""One pencil H x = λ B x whose B is positive semidefinite and singular, and which exchange.py leaves.
 
 1. A pivoted factor of B picks as many *heavy* coordinates as its rank. The others become null vectors of B.
 2. Combinations of those that H annihilates too take no part. For each, one coordinate is dropped.
@@ -43,6 +43,11 @@ MOST_PASSES = 14
 # If exact cancellation defeats the factorisation, the eigenvalues are shifted by this times H's lightest row.
 SHIFT = 2.0**-30
 
+# The shares of the noise by which the null vectors are told apart, until they satisfy their equations.
+SHARES = 1, 2.0**-4, 2.0**-8
+
+TINY = 2.0**-1000
+
 
 class Noise(NamedTuple):
     """What stands for zero."""
@@ -60,7 +65,7 @@ class _Basis(NamedTuple):
     exponents: Array  # of those scales
     shift: float  # the eigenvalues have been divided by 2 to this power
     null: Array  # the null vectors of B, with the identity below the heavy coordinates
-    uncertainty: Array  # of their entries: 0 for one that is a coordinate
+    inverse: Array  # of the heavy part of B
 
 
 def _fault() -> ConvergenceError:
@@ -80,7 +85,7 @@ def _light_exponents(bits: Array, rank: int) -> Array:
     return exponents[rank:]
 
 
-def _basis(H: Array, B: Array, rank: int, noise: Noise) -> _Basis:
+def _basis(H: Array, B: Array, rank: int) -> _Basis:
     n, used = len(B), B.diagonal().real > 0
     exponents = np.where(used, exponents_of(B.diagonal()), 0) // 2
     B = times_powers(B, -exponents[:, None] - exponents)
@@ -102,10 +107,18 @@ def _basis(H: Array, B: Array, rank: int, noise: Noise) -> _Basis:
 
     null = np.eye(n, n - rank, -rank, dtype=B.dtype)
     null[:rank] -= ordinary.solve_triangular(K[:, :rank], K[:, rank:])
-    # A null vector is uncertain by the noise of B, times the condition of the rest.
-    gap = abs(K.diagonal()).min(initial=1) ** 2
-    uncertainty = min(noise.of_b / gap, noise.of_b**0.5) * np.outer(np.arange(n) < rank, used[order[rank:]])
-    return _Basis(H, B, order, exponents, shift, null, uncertainty)
+    inverse = ordinary.solve_triangular(K[:, :rank], np.eye(rank, dtype=K.dtype))
+    return _Basis(H, B, order, exponents, shift, null, ordinary.product(inverse, adjoint(inverse)))
+
+
+def _likely_product(A: Array, B: Array) -> Array:
+    """The size of A B if the signs of the terms are mixed, as those of errors are. Where their squares
+    underflow, the mean term stands in."""
+    A, B = abs(A), abs(B)
+    rows, columns = A.max(axis=1, keepdims=True, initial=TINY), B.max(axis=0, initial=TINY)
+    likely = np.sqrt(ordinary.product((A / rows) ** 2, (B / columns) ** 2)) * rows * columns
+    result: Array = np.maximum(likely, ordinary.product(A, B) / max(len(B), 1))
+    return result
 
 
 def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
@@ -113,7 +126,7 @@ def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     of the columns that remain if one is dropped for each."""
     if not products.size:
         return np.empty((0, 0)), np.arange(0)
-    rows = np.maximum(bounds.max(axis=1, keepdims=True), 2.0**-1000)
+    rows = np.maximum(bounds.max(axis=1, keepdims=True), TINY)
     columns = (bounds / rows).max(axis=0)
     columns[columns == 0] = 1
     products, bounds = products / rows / columns, bounds / rows / columns
@@ -122,30 +135,70 @@ def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     assert U is not None
     assert Vinv is not None
     V = adjoint(Vinv[0])
-    allowed = ordinary.product(bounds, abs(V))
+    allowed = _likely_product(bounds, V)
     within = squares(ordinary.product(products, V)).sum(axis=0) <= squares(allowed).sum(axis=0) + EPSILON**2
     V = V[:, within & (s <= (abs(U[0]) * allowed).sum(axis=0))]
     _, [order], _ = pivoted_roots(ordinary.product(V, adjoint(V))[None], None)
+    if len(dropped := order[: V.shape[1]]):  # in echelon form, no scaling makes them parallel
+        V = ordinary.product(V, ordinary.inverse(V[dropped]))
+        V[dropped] = np.eye(len(dropped))
     V = V / columns[:, None]
     return V / abs(V).max(axis=0), np.sort(order[V.shape[1] :])
+
+
+def _uncertainty(basis: _Basis, null: Array, noise: Noise) -> Array:
+    """Of the entries of null vectors. The errors of B leave B x a residual, which the heavy coordinates make
+    up for. Solving for those has added errors of its own, also in place of zeros."""
+    rank = len(basis.inverse)
+    of_data = _likely_product(basis.inverse, _likely_product(basis.B[:rank], null * noise.of_b))
+    growth = rank * abs(basis.inverse).max(initial=0) ** 0.5
+    of_solving = EPSILON * growth * abs(null[:rank]).max(axis=0, initial=0)
+    return np.pad(of_data + of_solving, ((0, len(null) - rank), (0, 0)))
+
+
+def _multipliers(basis: _Basis, null: Array, errors: Array, noise: Noise) -> tuple[Array, Array]:
+    """As `_annihilated`, for H on these null vectors. To first order, an error in x moves x* H x by its
+    product with H x, which may have cancelled."""
+    H, uncertainty = basis.H, _uncertainty(basis, null, noise) + errors
+    products = ordinary.product(H, null)
+    bounds = _likely_product(null.T, _likely_product(H, null * noise.of_h))
+    bounds += _likely_product(uncertainty.T, abs(products) + _likely_product(H, uncertainty))
+    return _annihilated(ordinary.product(adjoint(null), products), bounds + bounds.T)
 
 
 def _null_spaces(basis: _Basis, noise: Noise) -> tuple[Array, Array, Array]:
     """B's null vectors, in three kinds: those on which H is nonsingular, the multipliers, and those that H
     annihilates."""
     H, null = basis.H, basis.null
-    products = ordinary.product(H, null)
-    bounds = ordinary.product(abs(H), np.maximum(abs(null) * noise.of_h, basis.uncertainty))
-    common, kept = _annihilated(products, bounds)
-    common, null, products, bounds = (
-        ordinary.product(null, common),
-        null[:, kept],
-        products[:, kept],
-        bounds[:, kept],
-    )
-    bounds = ordinary.product(abs(null).T, bounds)
-    multipliers, kept = _annihilated(ordinary.product(adjoint(null), products), bounds + bounds.T)
-    return null[:, kept], ordinary.product(null, multipliers), common
+    bounds = _likely_product(H, abs(null) * noise.of_h + _uncertainty(basis, null, noise))
+    common, kept = _annihilated(ordinary.product(H, null), bounds)
+    common, null = ordinary.product(null, common), null[:, kept]
+
+    # A combination has errors of its own size, which can be far below its terms'. So it is judged again.
+    V, kept = _multipliers(basis, null, np.zeros(null.shape), noise)
+    found, errors = ordinary.product(null, V), _likely_product(null, np.full(V.shape, noise.of_h))
+    V, doubted = _multipliers(basis, found, errors, noise)
+    return np.c_[null[:, kept], found[:, doubted]], ordinary.product(found, V), common
+
+
+def _vanishes(A: Array, X: Array, tolerance: float) -> bool:
+    """Whether A X does, beside the largest entry in each row of A and the length of each column of X."""
+    sizes = abs(A).max(axis=1, keepdims=True) * np.sqrt(squares(X).sum(axis=0))
+    return bool((abs(ordinary.product(A, X)) <= tolerance * sizes).all())
+
+
+def _checked_null_spaces(basis: _Basis, noise: Noise) -> tuple[Array, Array, Array]:
+    """Each kind must satisfy its equation to a third of the digits that the data have. An ill-conditioned B
+    can cost its null vectors more than half."""
+    tolerance = max(noise) ** (1 / 3)
+    for share in SHARES if _vanishes(basis.B, basis.null, tolerance) else ():
+        regular, multipliers, common = _null_spaces(basis, Noise(share * noise.of_h, share * noise.of_b))
+        if (
+            _vanishes(basis.H, common, tolerance)
+            and multipliers.shape[1] <= len(basis.H) - basis.null.shape[1]
+        ):
+            return regular, multipliers, common
+    raise _fault()
 
 
 def _congruence(A: Array, T: Array) -> tuple[Array, Array]:
@@ -212,8 +265,8 @@ def _finite_pairs(basis: _Basis, null: Array, regular: int, job: Job) -> tuple[A
 @np.errstate(all="ignore")
 def solve_semidefinite(H: Array, B: Array, rank: int, noise: Noise, job: Job) -> tuple[Array, Array, Array]:
     """The members of Spectra, for one slice."""
-    basis, n = _basis(H, B, rank, noise), len(H)
-    regular, multipliers, common = _null_spaces(basis, noise)
+    basis, n = _basis(H, B, rank), len(H)
+    regular, multipliers, common = _checked_null_spaces(basis, noise)
     null = np.c_[regular, multipliers]
     values, X = _finite_pairs(basis, null, regular.shape[1], job)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.math cimport sqrt
 from libc.stdint cimport uint8_t
 
 from hypersvd._runtime.kernels cimport HSVD_OVERESTIMATE, hsvd_cholesky, hsvd_cholesky_stack
@@ -43,8 +44,9 @@ cpdef double tolerance_for(ptrdiff_t n, bint single) noexcept nogil:
 
 cpdef double negligible_pivot(ptrdiff_t n, bint single) noexcept nogil:
     """The most that stands for zero, after scaling. A null vector that is spread evenly over n rows gathers n
-    roundings in its pivot."""
-    return (16.0 + 2 * n) * (FLT_EPSILON if single else DBL_EPSILON)
+    roundings of the arithmetic in its pivot. That is in double precision, so a single H adds only the errors
+    of its entries, whose norm grows like the length of a row."""
+    return (16.0 + 2 * n) * DBL_EPSILON + single * (16 + 4 * sqrt(n)) * FLT_EPSILON
 
 
 cdef void set_limits(hsvd_cholesky *c, bint single, double tol, bint formed) noexcept nogil:

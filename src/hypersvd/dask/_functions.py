@@ -120,12 +120,17 @@ def indefinite_factor(H: Any, *, UPLO: Triangle = None) -> IndefiniteFactor:
 
 
 def cholesky(
-    H: Any, *, upper: bool = False, tol: float | None = None, errors: ErrorsOption = "raise"
+    H: Any,
+    *,
+    upper: bool = False,
+    tol: float | None = None,
+    atol: float | None = None,
+    errors: ErrorsOption = "raise",
 ) -> Lazy:
     """`hypersvd.cholesky`, as a lazy array."""
     matrices, n = _pencil(H, None)
     [result] = _lazily(
-        roots.cholesky, matrices, None, [((n, n), "field")], upper=upper, tol=tol, errors=errors
+        roots.cholesky, matrices, None, [((n, n), "field")], upper=upper, tol=tol, atol=atol, errors=errors
     )
     return result
 
@@ -197,12 +202,28 @@ def symplectic_eigvals(
     return result
 
 
-def sqrtmh(H: Any, *, inverse: bool = False, UPLO: Triangle = None, errors: ErrorsOption = "raise") -> Lazy:
+def sqrtmh(
+    H: Any,
+    *,
+    inverse: bool = False,
+    tol: float | None = None,
+    atol: float | None = None,
+    UPLO: Triangle = None,
+    errors: ErrorsOption = "raise",
+) -> Lazy:
     """`hypersvd.sqrtmh`, as a lazy array."""
     matrices, n = _pencil(H, None)
     forms: list[Form] = [((n, n), "field")]
     [result] = _lazily(
-        matrix_functions.sqrtmh, matrices, None, forms, inverse=inverse, UPLO=UPLO, errors=errors
+        matrix_functions.sqrtmh,
+        matrices,
+        None,
+        forms,
+        inverse=inverse,
+        tol=tol,
+        atol=atol,
+        UPLO=UPLO,
+        errors=errors,
     )
     return result
 

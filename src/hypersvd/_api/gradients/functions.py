@@ -20,6 +20,7 @@ from hypersvd._api.options import (
     ErrorsOption,
     MethodOption,
     Subset,
+    check_atol,
     check_flag,
     check_method,
     check_subset,
@@ -30,6 +31,7 @@ from hypersvd._api.pencil import check_orders
 from hypersvd._api.symmetry import Triangle, check_triangle
 from hypersvd._api.symplectic import NOT_REAL, OrderOption, check_even, is_interleaved
 from hypersvd._api.systems import check_row_signs, check_sides
+from hypersvd._dense.rounding import ROUNDINGS, reach
 from hypersvd._result import BogoliubovResult, EighResult, HSVDTensors, HSVDValues, LstsqResult
 from hypersvd._types import Tensor
 
@@ -191,12 +193,21 @@ class Functions(ABC):
         return self._eigenpairs(H, B, subset_by_index, definite, tol, UPLO, **options).eigenvalues
 
     def sqrtmh(
-        self, H: Any, *, inverse: bool = False, UPLO: Triangle = None, errors: ErrorsOption = "raise"
+        self,
+        H: Any,
+        *,
+        inverse: bool = False,
+        tol: float | None = None,
+        atol: float | None = None,
+        UPLO: Triangle = None,
+        errors: ErrorsOption = "raise",
     ) -> Tensor:
         """`hypersvd.sqrtmh`, twice differentiable in H, also at equal eigenvalues. A singular H has the
         derivative among matrices of its rank."""
         on, H, inverse = self.on, self._hermitian(UPLO, H=H)["H"], check_flag(inverse, "inverse")
-        root, s, X = self._run("root", {"H": on.constant(H)}, errors, inverse=inverse)
+        root, s, X = self._run(
+            "root", {"H": on.constant(H)}, errors, inverse=inverse, tol=check_tol(tol), atol=check_atol(atol)
+        )
         if not on.may_vary(H):
             return root
         return spectral.with_derivatives(on, root, H, X, partial(spectral.change_of_root, on.xp, s, inverse))
@@ -213,6 +224,9 @@ class Functions(ABC):
         check_function(f)
         on, xp, H = self.on, self.on.xp, self._hermitian(UPLO, H=H)["H"]
         w, X = self._run("eigh", {"H": on.constant(H)}, errors, warns=False)
+        if 0 not in H.shape:
+            noise = ROUNDINGS * float(xp.finfo(w.dtype).eps)
+            w = xp.where(xp.abs(w) <= noise * reach(xp, xp.matmul, on.constant(H), X), 0, w)
 
         def images(w: Tensor) -> Tensor:
             values = f(w)
@@ -274,19 +288,33 @@ class Functions(ABC):
         return self._run("pinv", given, errors, signed=False, truncated=cut is not None)[0]
 
     def _root(
-        self, name: str, given: dict[str, Tensor], upper: bool, tol: float | None, errors: ErrorsOption
+        self,
+        name: str,
+        given: dict[str, Tensor],
+        upper: bool,
+        tol: float | None,
+        errors: ErrorsOption,
+        **options: Any,
     ) -> Tensor:
-        return self._adjoint_if(upper, self._run(name, given, errors, tol=check_tol(tol))[0])
+        return self._adjoint_if(upper, self._run(name, given, errors, tol=check_tol(tol), **options)[0])
 
     def _adjoint_if(self, upper: bool, L: Tensor) -> Tensor:
         return adjoint(L) if check_flag(upper, "upper") else L
 
     def cholesky(
-        self, H: Any, *, upper: bool = False, tol: float | None = None, errors: ErrorsOption = "raise"
+        self,
+        H: Any,
+        *,
+        upper: bool = False,
+        tol: float | None = None,
+        atol: float | None = None,
+        errors: ErrorsOption = "raise",
     ) -> Tensor:
         """`hypersvd.cholesky`, differentiable in the triangle of H that it reads. A singular result has a
         derivative only with `tol`."""
-        return self._root("cholesky", self._hermitian("U" if upper else "L", H=H), upper, tol, errors)
+        return self._root(
+            "cholesky", self._hermitian("U" if upper else "L", H=H), upper, tol, errors, atol=check_atol(atol)
+        )
 
     def cholesky_factored(
         self,
