@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersvd._dense import extended, ordinary
+from hypersvd._dense.rounding import ROUNDINGS
 from hypersvd._dense.scaling import EPSILON, exponents_of, squares, times_powers
 from hypersvd._dense.vectors import adjoint, unit_columns, with_fixed_phases
 from hypersvd._driver import least_squares
@@ -141,7 +142,7 @@ def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     _, [order], _ = pivoted_roots(ordinary.product(V, adjoint(V))[None], None)
     if len(dropped := order[: V.shape[1]]):  # in echelon form, no scaling makes them parallel
         V = ordinary.product(V, ordinary.inverse(V[dropped]))
-        V[dropped] = np.eye(len(dropped))
+        V[abs(V) <= ROUNDINGS * EPSILON] = 0  # the scaling could lift such errors above all else
     V = V / columns[:, None]
     return V / abs(V).max(axis=0), np.sort(order[V.shape[1] :])
 
