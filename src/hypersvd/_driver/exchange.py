@@ -58,20 +58,26 @@ def combinations(H: Array, B: Array, ranks: Array, noise: Noise) -> Iterator[Com
     H, masses, left = hermitian_part(H)[0], B.diagonal(0, 1, 2).real, ranks >= 0
     if len(slices := np.flatnonzero(~left)):
         yield Combination(slices, H[slices], _definite_roots(H[slices], 0)[0], 1)
-    for multiple, sign in product((0, *SHIFTS), (1, -1)):
-        if multiple:
-            left &= (masses > 0).sum(axis=1) > ranks
+    for sign in 1, -1:
         if not len(slices := np.flatnonzero(left)):
             return
         M = sign * H[slices]
-        if multiple:
-            shifts = multiple * _lightest_rows(M, masses[slices])
-            M += shifts[:, :, None] * B[slices]
-            M[(CANCELLED * M.diagonal(0, 1, 2).real < shifts * masses[slices]).any(axis=1)] = 0
-        K, own = _definite_roots(M, max(noise) if multiple else noise.of_h)
+        K, own = _definite_roots(M, noise.of_h)
         if own.any():
-            yield Combination(slices[own], M[own], K[own], sign, H[slices[own]] if multiple else None)
+            yield Combination(slices[own], M[own], K[own], sign)
             left[slices[own]] = False
+    slices = np.flatnonzero(left & ((masses > 0).sum(axis=1) > ranks))
+    lightest = _lightest_rows(H[slices], masses[slices])
+    for multiple, sign in product(SHIFTS, (1, -1)):
+        if not len(slices):
+            return
+        shifts = multiple * lightest
+        M = sign * H[slices] + shifts[:, :, None] * B[slices]
+        M[(CANCELLED * M.diagonal(0, 1, 2).real < shifts * masses[slices]).any(axis=1)] = 0
+        K, own = _definite_roots(M, max(noise))
+        if own.any():
+            yield Combination(slices[own], M[own], K[own], sign, H[slices[own]])
+            slices, lightest = slices[~own], lightest[~own]
 
 
 def _are_zero(mu: Array, X: Array, B: Array, ranks: Array, noise: float) -> Array:
