@@ -33,6 +33,7 @@ typedef struct {
     double *columns; /* by place: `count` pairs, whose outer products are yet to be added */
     int count;
     double *diagonal, *largest; /* by place: h_ii, and the largest |h_ij| with j < i */
+    bool *unchanged;            /* by place: the row needs no update, as is common in a sparse H */
     double *mass;               /* by place: the row's heaviest if tracked, and otherwise Σ |g_ik|² so far */
     double heaviest;            /* of those */
     double unexplained;         /* a bound on the masses that H's own entries are not known to account for */
@@ -97,6 +98,7 @@ static void start(hsvd_ldl *f, hsvd_context *context) {
     f->diagonal = hsvd_take_zeros(&context->scratch, padded);
     f->largest = hsvd_take_zeros(&context->scratch, padded);
     f->mass = hsvd_take_zeros(&context->scratch, padded);
+    f->unchanged = memset(HSVD_TAKE(&context->scratch, bool, n), 0, (size_t)n);
     f->triangle = hsvd_take(&context->scratch, n * f->stride);
     memset(f->g, 0, (size_t)(n * n * PARTS) * sizeof(double));
 
@@ -140,13 +142,17 @@ INLINE void update_row(const hsvd_ldl *f, ptrdiff_t i, int count, bool tracked) 
 }
 
 INLINE void update_rows(const hsvd_ldl *f, ptrdiff_t first, ptrdiff_t last, bool tracked) {
-    for (ptrdiff_t i = first; i < last; i++)
+    for (ptrdiff_t i = first; i < last; i++) {
+        if (f->unchanged[i])
+            continue;
         if (f->count == 2)
             update_row(f, i, 2, tracked);
         else if (f->count == 1)
             update_row(f, i, 1, tracked);
         else
             update_row(f, i, 0, tracked);
+        f->unchanged[i] = true;
+    }
 }
 
 /* A fixed deal keeps each row in the cache of one core. */
@@ -196,6 +202,7 @@ static void explain_noise(hsvd_ldl *f) {
                 eset(triangle_row(f, i), j, (entry){0}, f->tracked);
         }
     f->count = 0;
+    memset(f->unchanged, 0, (size_t)f->live);
     update_part(f, 0, 1);
 }
 
@@ -223,11 +230,16 @@ INLINE entry operand_at(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t j, bool tracke
     return as_operand(entry_at(f, i, j, tracked), f->rank + j * f->n, splat((double)i), tracked);
 }
 
+INLINE bool is_absent(entry x, bool tracked) { return size_of(x)[0] == 0 && (!tracked || is_void(x)); }
+
 /* Column p of the Schur complement, with zeros in the lanes beyond it. */
 INLINE void read_column(const hsvd_ldl *f, ptrdiff_t p, double *column, bool tracked) {
     estore(column, whole_vectors(f->live) - LANES, (entry){0}, tracked);
-    for (ptrdiff_t i = 0; i < f->live; i++)
-        eset(column, i, operand_at(f, i, p, tracked), tracked);
+    for (ptrdiff_t i = 0; i < f->live; i++) {
+        const entry x = operand_at(f, i, p, tracked);
+        eset(column, i, x, tracked);
+        f->unchanged[i] &= is_absent(x, tracked);
+    }
 }
 
 /* Writes places first, first + 1, ... of a column to G: its only rounding to double. */
@@ -254,8 +266,12 @@ INLINE void vacate(hsvd_ldl *f, ptrdiff_t p, bool tracked) {
     for (ptrdiff_t j = 0; j < p; j += LANES)
         estore(triangle_row(f, p), j, eload(from, j, tracked), tracked);
     eset(triangle_row(f, p), p, esplat(from, last, tracked), tracked);
-    for (ptrdiff_t i = p + 1; i < last; i++)
-        eset(triangle_row(f, i), p, econj(esplat(from, i, tracked)), tracked);
+    f->unchanged[p] = false;
+    for (ptrdiff_t i = p + 1; i < last; i++) {
+        const entry x = esplat(from, i, tracked);
+        eset(triangle_row(f, i), p, econj(x), tracked);
+        f->unchanged[i] &= is_absent(x, tracked);
+    }
     for (int k = 0; k < 2 * f->count; k++)
         eset(f->columns + k * f->stride, p, esplat(f->columns + k * f->stride, last, tracked), tracked);
     f->mass[p] = f->mass[last];
