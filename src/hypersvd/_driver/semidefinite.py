@@ -122,6 +122,17 @@ def _likely_product(A: Array, B: Array) -> Array:
     return result
 
 
+def _without_errors(V: Array, A: Array, bounds: Array) -> Array:
+    """Null vectors of A, less the components that are as small as rounding errors. A scaling could lift those
+    above all else. They stay in a vector that needs them to satisfy each equation within its own bounds."""
+
+    def satisfy(X: Array) -> Array:
+        return np.asarray((abs(ordinary.product(A, X)) <= ordinary.product(bounds, abs(X))).all(axis=0))
+
+    cleared = np.where(abs(V) <= ROUNDINGS * EPSILON, 0, V)
+    return np.where(satisfy(V) & ~satisfy(cleared), V, cleared)
+
+
 def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     """The combinations of some columns that are zero to within the bounds on their entries, and the indices
     of the columns that remain if one is dropped for each."""
@@ -141,8 +152,7 @@ def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     V = V[:, within & (s <= (abs(U[0]) * allowed).sum(axis=0))]
     _, [order], _ = pivoted_roots(ordinary.product(V, adjoint(V))[None], None)
     if len(dropped := order[: V.shape[1]]):  # in echelon form, no scaling makes them parallel
-        V = ordinary.product(V, ordinary.inverse(V[dropped]))
-        V[abs(V) <= ROUNDINGS * EPSILON] = 0  # the scaling could lift such errors above all else
+        V = _without_errors(ordinary.product(V, ordinary.inverse(V[dropped])), products, bounds)
     V = V / columns[:, None]
     return V / abs(V).max(axis=0), np.sort(order[V.shape[1] :])
 
