@@ -123,7 +123,24 @@ def test_a_ring_of_resistors_with_floating_capacitors(seed, held):
 
 
 @pytest.mark.parametrize(
-    "seed", [93, 639, 102968, 109176, 130513, 153106, 154822, 155565, 158584, 168708, 169761, 232659]
+    "seed",
+    [
+        93,
+        639,
+        102968,
+        109176,
+        130513,
+        153106,
+        154822,
+        155565,
+        158584,
+        168708,
+        169761,
+        232659,
+        1077722,
+        2038235,
+        2066758,
+    ],
 )
 def test_the_errors_of_long_null_vectors_make_no_false_multiplier(seed):
     assert pencils.check(seed)[1] <= 1000

@@ -41,6 +41,9 @@ STIFF = 4
 # So many halvings close any gap between two exponents.
 MOST_PASSES = 14
 
+# Settles the scales that the entries leave free, and moves no other by a bit.
+RIDGE = 2.0**-30
+
 # If exact cancellation defeats the factorisation, the eigenvalues are shifted by this times H's lightest row.
 SHIFT = 2.0**-30
 
@@ -73,6 +76,16 @@ def _fault() -> ConvergenceError:
     return ConvergenceError("A singular pencil could not be factored. This is a fault in hypersvd.")
 
 
+def _fitted_exponents(bits: Array, rank: int) -> Array:
+    """For a matrix with these exponents, those of the rows after the first `rank` that take their entries
+    nearest to 2^TOP, by least squares (Curtis and Reid). Unlike a scaling by the largest entries, that is the
+    same in any units."""
+    present = np.isfinite(bits[rank:])
+    normal = np.diag(present.sum(axis=1) + RIDGE) + present[:, rank:]
+    sums = np.where(present, bits[rank:] - TOP, 0).sum(axis=1, keepdims=True)
+    return np.pad(ordinary.product(ordinary.inverse(normal), sums)[:, 0].round(), (rank, 0))
+
+
 def _light_exponents(bits: Array, rank: int) -> Array:
     """For a matrix with these exponents, those that take each row after the first `rank` up to 2^TOP. Such
     rows scale each other, so a pass closes only half of a row's gap."""
@@ -103,7 +116,8 @@ def _basis(H: Array, B: Array, rank: int) -> _Basis:
 
     shift = np.nan_to_num(bits[:count, :count].max(initial=-np.inf), neginf=0) - TOP
     if count < n:
-        exponents[count:] = _light_exponents(bits - shift, count)
+        fitted = _fitted_exponents(bits - shift, count)
+        exponents[count:] = fitted[count:] + _light_exponents(bits - shift - fitted[:, None] - fitted, count)
     H = times_powers(H, -exponents[:, None] - exponents - shift)
 
     null = np.eye(n, n - rank, -rank, dtype=B.dtype)
@@ -122,17 +136,6 @@ def _likely_product(A: Array, B: Array) -> Array:
     return result
 
 
-def _without_errors(V: Array, A: Array, bounds: Array) -> Array:
-    """Null vectors of A, less the components that are as small as rounding errors. A scaling could lift those
-    above all else. They stay in a vector that needs them to satisfy each equation within its own bounds."""
-
-    def satisfy(X: Array) -> Array:
-        return np.asarray((abs(ordinary.product(A, X)) <= ordinary.product(bounds, abs(X))).all(axis=0))
-
-    cleared = np.where(abs(V) <= ROUNDINGS * EPSILON, 0, V)
-    return np.where(satisfy(V) & ~satisfy(cleared), V, cleared)
-
-
 def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     """The combinations of some columns that are zero to within the bounds on their entries, and the indices
     of the columns that remain if one is dropped for each."""
@@ -149,10 +152,11 @@ def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     V = adjoint(Vinv[0])
     allowed = _likely_product(bounds, V)
     within = squares(ordinary.product(products, V)).sum(axis=0) <= squares(allowed).sum(axis=0) + EPSILON**2
-    V = V[:, within & (s <= (abs(U[0]) * allowed).sum(axis=0))]
+    V = V[:, within & (s <= (abs(U[0]) * allowed).sum(axis=0) + EPSILON)]
     _, [order], _ = pivoted_roots(ordinary.product(V, adjoint(V))[None], None)
     if len(dropped := order[: V.shape[1]]):  # in echelon form, no scaling makes them parallel
-        V = _without_errors(ordinary.product(V, ordinary.inverse(V[dropped])), products, bounds)
+        V = ordinary.product(V, ordinary.inverse(V[dropped]))
+        V[abs(V) <= ROUNDINGS * EPSILON] = 0  # the scaling could lift such errors above all else
     V = V / columns[:, None]
     return V / abs(V).max(axis=0), np.sort(order[V.shape[1] :])
 
