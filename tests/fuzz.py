@@ -20,6 +20,7 @@ NAMES = [
     "few",
     "chunks",
     "gradients",
+    "ties",
 ]
 
 

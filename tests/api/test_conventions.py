@@ -45,7 +45,7 @@ def arguments(function, without=()):
 def assert_same_arguments(module):
     for name in module.__all__:
         expected = arguments(getattr(hypersvd, name), without=("progress", "full_matrices", "out"))
-        assert arguments(getattr(module, name)) == expected
+        assert arguments(getattr(module, name), without=["ties"]) == expected
 
 
 def test_the_lazy_functions_take_the_same_arguments():

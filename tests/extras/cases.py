@@ -29,7 +29,7 @@ def of_lumped(h, A):
     """B has rank 2, and so has H beside a common null vector."""
     T = A[..., :4]
     H, B = adjoint(T[..., :3, :]) @ gram(A[..., :3, 4:]) @ T[..., :3, :], gram(adjoint(T[..., :2, :]))
-    values, X = h.eigh(H, B, definite=False)
+    values, X = h.eigh(H, B, definite=False, **{} if h.__name__ == "hypersvd" else {"ties": "span"})
     return values[..., :2], T[..., :3, :] @ X[..., :2] * (T[..., :1, :] @ X[..., :2]).conj()
 
 

@@ -119,7 +119,7 @@ def test_a_gradient_under_strict_promotion(name):
     H, total = A @ adjoint(A), lambda H: jnp.abs(jax.tree_util.tree_leaves(getattr(hj, name)(H))[0]).sum()
     with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
         strict = jax.jit(jax.grad(total))(H)
-    assert np.allclose(strict, jax.grad(total)(H), rtol=1e-12)
+    assert np.allclose(strict, jax.grad(total)(H), rtol=1e-12, atol=0)
 
 
 def test_a_gradient_can_be_exported():
@@ -129,7 +129,7 @@ def test_a_gradient_can_be_exported():
     )
     checks = [export.DisabledSafetyCheck.custom_call("hypersvd")]
     exported = export.export(gradient, disabled_checks=checks)(G)
-    assert np.allclose(exported.call(G), gradient(G), rtol=1e-13)
+    assert np.allclose(exported.call(G), gradient(G), rtol=1e-13, atol=0)
 
 
 @pytest.mark.parametrize("stack", [(), (3,), (4,)])
@@ -141,15 +141,31 @@ def test_a_traced_diagonal_matrix_is_not_a_stack_of_signs(stack):
     np.testing.assert_allclose(values(G, signs), expected, rtol=1e-13)
 
 
-def test_doubles_are_cut_only_with_a_warning():
+@pytest.mark.parametrize("H", [np.eye(2), [[1, 0], [0, 1e-50]]])
+def test_doubles_are_cut_only_with_a_warning(H):
     with x64(False), pytest.warns(UserWarning, match="H is in double precision, but JAX's x64 is off"):
-        hj.cholesky(np.eye(2))
+        hj.cholesky(H)
 
 
-def test_equal_eigenvalues_warn_only_where_vectors_are_differentiated():
-    with pytest.warns(RuntimeWarning, match="use funmh"):
-        jax.grad(lambda H: hj.eigh(H).eigenvectors[0, 0])(np.eye(2))
-    assert np.array_equal(jax.grad(lambda H: hj.eigvalsh(H).sum())(np.eye(2)), np.eye(2))
+def test_each_slice_can_have_a_traced_cut_of_its_own():
+    solve = jax.jit(jax.vmap(lambda cut: hj.lstsq(np.diag([1, 2**-9, 2**-60]), np.ones(3), cut).x))
+    assert np.asarray(solve(np.array([0.1, -1, 0]))) == pytest.approx(
+        np.tri(3) * [1, 2**9, 2**60], rel=1e-15, abs=0
+    )
+
+
+@pytest.mark.parametrize("solve", [lambda A, b: hj.lstsq(A, b).x, lambda A, b: hj.pinv(A) @ b])
+def test_a_tiny_column_does_not_overflow_a_gradient_in_single_precision(solve):
+    (A, b), units = np.split(gaussian((6, 4))[0], [3], axis=1), np.array([1, 1e-20, 1])
+    P = np.linalg.pinv(A)
+    exact = (np.outer(b - A @ P @ b, P @ P[0]) - np.outer(P[0], P @ b)) / units
+    found = jax.grad(lambda A: solve(A, b.astype("f"))[0, 0])((A * units).astype("f"))
+    assert np.asarray(found) == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_pivot_that_underflows_single_precision_is_not_lost_under_jit():
+    G = (np.array([[512, 1, 0], [513, 1, 0], [1, 1, 1]]) * 2.0 ** np.array([[-149], [-149], [0]])).astype("f")
+    np.testing.assert_array_equal(jax.jit(hj.cholesky_factored)(G), hypersvd.cholesky_factored(G))
 
 
 def test_the_example_recovers_its_parameters(capsys):
@@ -178,3 +194,4 @@ def test_the_code_in_the_manual():
     for block in re.findall(r"```py\n(.*?)```", page, re.S):
         exec(block, names)
     assert np.array_equal(names["slope"], [[0, 0.5, 0], [0.5, 0, 0], [0, 0, 0]])
+    assert np.array_equal(names["turn"], [[0, 0, -0.5], [0, 0, 0], [-0.5, 0, 0]])

@@ -79,7 +79,7 @@ def test_a_mixed_derivative_by_the_matrix_and_a_parameter():
         )[0]
 
     mixed = jax.hessian(entry)(jnp.zeros(2))[:, 0, 1]
-    assert np.allclose(mixed, [np.cos(1), np.cos(1), (np.sin(3) - np.sin(1)) / 2], rtol=1e-13)
+    assert np.allclose(mixed, [np.cos(1), np.cos(1), (np.sin(3) - np.sin(1)) / 2], rtol=1e-13, atol=0)
 
 
 @pytest.mark.parametrize("mode", [jax.grad, jax.jacfwd, torch.func.grad, torch.func.jacfwd])

@@ -1,14 +1,16 @@
+import io
 from functools import partial
 
 import numpy as np
 import pytest
 import torch
 from extras.cases import CASES, J, case
-from oracle import gaussian, unitary
-from torch.autograd import gradcheck, gradgradcheck
+from oracle import gaussian
+from torch.autograd import forward_ad, gradcheck, gradgradcheck
 
 import hypersvd
 import hypersvd.torch as ht
+from hypersvd._api.gradients import for_torch
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*torch.jit.script.*deprecated"
@@ -51,27 +53,6 @@ def test_single_precision(dtype):
     (ht.hsvdvals(X, J).signs * s**2).sum().backward()  # the trace of G J G*
     assert s.dtype == torch.float32
     assert torch.allclose(X.grad, 2 * X.detach() * torch.tensor(J), atol=1e-5, rtol=1e-2)
-
-
-def test_a_projector_on_equal_values_has_its_derivative():
-    Q = unitary(4)
-    H = torch.tensor(Q * [1, 1, 2, 3] @ Q.T, requires_grad=True)
-
-    def projector(H):
-        X = ht.eigh((H + H.T) / 2).eigenvectors[:, :2]
-        return X @ X.T
-
-    with pytest.warns(RuntimeWarning, match="funmh"):
-        assert gradcheck(projector, H)
-
-
-def test_values_beside_one_without_a_vector_have_their_gradient():
-    G = torch.tensor([[1.0, 1, 0], [0, 0, 2]], requires_grad=True)
-    ht.hsvdvals(G, [1, -1, -1]).s.sum().backward()
-    assert G.grad.tolist() == [[0, 0, 0], [0, 0, 1]]
-    H = torch.tensor(np.kron(np.ones((2, 2)), np.diag([1, 0])) + np.diag([0, 3, 0, 3]), requires_grad=True)
-    ht.bogoliubov(H, errors="nan").energies[1].backward()
-    assert H.grad.numpy() == pytest.approx(np.diag([0, 1, 0, 0]))
 
 
 def test_flushing_subnormal_numbers_does_not_reach_the_kernels():
@@ -132,3 +113,88 @@ def test_tied_sites_of_a_complex_magnet_have_a_derivative():
         np.kron(np.eye(2), hopping) + np.kron([[0, 1], [1, 0]], np.eye(2)) / 10, requires_grad=True
     )
     assert gradcheck(lambda H: ht.bogoliubov(H + H.mH).T, H, eps=1e-8, check_forward_ad=True)
+
+
+def exported(function, X, **options):
+    """Through a file."""
+
+    class Module(torch.nn.Module):
+        def forward(self, X):
+            return function(X)
+
+    stored = io.BytesIO()
+    torch.export.save(torch.export.export(Module(), (X,), **options), stored)
+    stored.seek(0)
+    return torch.export.load(stored).module()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_an_exported_module_has_the_same_gradient(name):
+    function, A = case(name, float, (2,))
+    module = exported(partial(function, ht), torch.tensor(A[::-1].copy()))
+    assert torch.allclose(
+        gradient_of(module, A), gradient_of(partial(function, ht), A), rtol=1e-11, atol=1e-13
+    )
+
+
+def test_an_exported_module_keeps_the_rule_for_ties():
+    module = exported(lambda H: tuple(ht.eigh(H)), torch.tensor(np.diag([1.0, 2])))
+    assert gradient_of(module, np.eye(2)).isnan().all()
+    assert gradient_of(lambda H: module(H)[:1], np.eye(2)).tolist() == [[1, 0], [0, 1]]
+
+
+def test_an_exported_function_keeps_its_parameter():
+    def mixed(function):
+        x = torch.tensor([0.0, 0.5], dtype=torch.float64, requires_grad=True)
+        return torch.autograd.grad(torch.autograd.grad(function(x), x, create_graph=True)[0][0], x)[0]
+
+    def entry(x):
+        return ht.funmh(
+            torch.eye(2) + x[0] * (1 - torch.eye(2, dtype=x.dtype)), lambda w: torch.exp(x[1] * w)
+        )[0, 1]
+
+    assert mixed(exported(entry, torch.ones(2, dtype=torch.float64))).tolist() == pytest.approx(
+        [0, 1.5 * np.exp(0.5)]
+    )
+
+
+def test_an_exported_module_has_a_forward_mode():
+    H = torch.tensor(np.diag([1.0, 4]))
+    module = exported(ht.sqrtmh, H)
+    with forward_ad.dual_level():
+        slopes = forward_ad.unpack_dual(module(forward_ad.make_dual(H, torch.ones_like(H)))).tangent
+    assert slopes.numpy() == pytest.approx(1 / np.add.outer([1, 2], [1, 2]))
+
+
+@pytest.mark.parametrize(
+    "name", sorted(CASES.keys() - {"singular pencil", "deficient lstsq", "truncated lstsq"})
+)
+def test_the_operators_pass_opcheck(name, monkeypatch):
+    """It takes NaN for a mismatch, and three cases have that among their results."""
+    calls, values = [], for_torch._values
+    with monkeypatch.context() as patch:
+        patch.setattr(for_torch, "_values", lambda *call: calls.append(call) or values(*call))
+        function, A = case(name, float)
+        function(ht, torch.tensor(A, requires_grad=True))
+    assert calls
+    for operation, options, inputs in calls:
+        leaves = [X.detach().clone().requires_grad_(X.requires_grad) for X in inputs]
+        for operator in torch.ops.hypersvd.operation, torch.ops.hypersvd.differentiable:
+            torch.library.opcheck(operator, (repr((operation, options)), leaves))
+
+
+@pytest.mark.parametrize(
+    "function", [ht.sqrtmh, ht.cholesky, ht.pinv, lambda H: ht.funmh(H, torch.log), lambda H: ht.hsvd(H).U]
+)
+@pytest.mark.parametrize("mode", [torch.func.jacrev, torch.func.jacfwd])
+def test_autocast_does_not_reach_a_derivative(function, mode):
+    A = gaussian((3, 9))[0]
+    H = torch.tensor(A @ A.T).float()
+    with torch.autocast("cpu"):
+        found = mode(function)(H)
+    assert torch.allclose(found, mode(function)(H), rtol=1e-4, atol=1e-6)
+
+
+def test_a_recorded_graph_does_not_keep_the_values_that_it_saw():
+    graph = torch.fx.experimental.proxy_tensor.make_fx(lambda H: ht.eigvalsh(H))(torch.eye(2))
+    assert graph(3 * torch.eye(2)).tolist() == [3, 3]

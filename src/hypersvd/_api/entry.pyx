@@ -7,14 +7,14 @@ calls. Each function here returns None for anything else, and leaves all errors 
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer
-from libc.float cimport FLT_MAX, FLT_MIN
+from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from hypersvd._api.delivery cimport in_single
 from hypersvd._dense.scan cimport largest_of
 from hypersvd._dense.symmetry cimport are_hermitian, rounding_for
-from hypersvd._factor.cholesky cimport factor_one, set_limits
+from hypersvd._factor.cholesky cimport factor_one, pivots_fit_single, set_limits
 from hypersvd._runtime.kernels cimport hsvd_cholesky
 from hypersvd._runtime.memory cimport doubles
 
@@ -199,9 +199,8 @@ def plain_root(A, X, J, upper, bint hermitian, tol, out=None):
         return None if out is None or to == a.data else False
     if first.single and not largest_of(to, n * n << first.is_complex) < FLT_MAX:
         return None
-    for k in range(n if first.single else 0):
-        if 0 < to[k * (n + 1) << first.is_complex] < FLT_MIN:
-            return None
+    if first.single and not pivots_fit_single(to, 1, n, 1 + first.is_complex):
+        return None
     if first.single:
         return in_single(root, (n, n), SHORT_COMPLEX if first.is_complex else SHORT_FLOAT)
     return out if out is not None else root.T if transposed else root

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MIN
 from libc.math cimport sqrt
 from libc.stdint cimport uint8_t
 
@@ -99,6 +99,16 @@ cdef bint factor_one(hsvd_cholesky c, bint is_complex) except -1:
     cdef hsvd_cholesky_stack s = hsvd_cholesky_stack(c, 1, 1, 0, 0, 0, &solved)
     solve(&s, 1 + is_complex)
     return solved
+
+
+cdef bint pivots_fit_single(const double *roots, ptrdiff_t count, ptrdiff_t n, int parts) noexcept nogil:
+    """A pivot that underflowed would leave entries below a zero."""
+    cdef ptrdiff_t i, k
+    for i in range(count):
+        for k in range(n):
+            if 0 < roots[(i * n * n + k * (n + 1)) * parts] < FLT_MIN:
+                return False
+    return True
 
 
 def nearly_singular(K, H, double bound):

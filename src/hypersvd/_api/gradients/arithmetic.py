@@ -17,7 +17,16 @@ class Arithmetic(NamedTuple):
     constant: Callable[[Tensor], Tensor]  # the same values, without a derivative
     may_vary: Callable[[Tensor], bool]  # false only if no derivative by it is being taken
     pull: Callable[[Callable[[Tensor], Tensor], Tensor, Tensor], Tensor]  # vᵀ f'(x), from a real f, x and v
-    to_second_order: Callable[[Tensor], Tensor]  # zeros, with two of its derivatives; a third raises
+    product: Callable[
+        [Tensor, Tensor], Tensor
+    ]  # in the precision of its operands, whatever the caller's mode
+
+
+class Ties(NamedTuple):
+    pairs: Tensor  # (..., k, k): the values that count as equal
+    vectors: Tensor  # (..., k): those of such values
+    arbitrary: Tensor = False  # (..., k): other vectors that the problem does not determine
+    near_zero: Tensor = None  # (..., k, k): two singular values that are tied with each other's negatives
 
 
 class Point(NamedTuple):
@@ -28,10 +37,11 @@ class Point(NamedTuple):
     inputs: Tensors
     outputs: Tensors
     used: Container[int]  # the outputs whose tangents are needed; the others' may be None
+    ties: Ties | None = None  # only where they matter
 
-
-def third_derivative() -> NotImplementedError:
-    return NotImplementedError("sqrtmh and funmh have first and second derivatives, but no higher ones")
+    @property
+    def keeps_spans(self) -> bool:
+        return self.options.get("ties") == "span"
 
 
 def is_complex(A: Tensor) -> bool:

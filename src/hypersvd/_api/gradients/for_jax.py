@@ -6,13 +6,12 @@ A `custom_jvp` would lose its rule inside `scan`, and with it all second derivat
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hypersvd._api.gradients import operations, xla
-from hypersvd._api.gradients.arithmetic import Arithmetic, Options, Point, Tensors, third_derivative
+from hypersvd._api.gradients import operations, ties, xla
+from hypersvd._api.gradients.arithmetic import Arithmetic, Options, Tensors
 from hypersvd._api.gradients.functions import Functions
 from hypersvd._api.gradients.operations import OPERATIONS
 from hypersvd._errors import needing_extra
@@ -67,6 +66,8 @@ def _results(name: str, inputs: Tensors) -> list[Any]:
 
 
 def _natively(*inputs: Tensor, name: str, options: Options, quiet: bool) -> Tensors:
+    if name == "zeros":
+        return [jnp.zeros_like(inputs[0])]
     given = dict(options)
     kernel = OPERATIONS[name].kernel if given.get("method", "auto") == "auto" else ""
     outputs: Tensors = jax.ffi.ffi_call(TARGET, _results(name, inputs))(
@@ -102,18 +103,25 @@ def _types(*inputs: Any, name: str, **_: Any) -> Any:
 
 
 def _tangents(inputs: Tensors, tangents: Tensors, *, name: str, options: Options, quiet: bool) -> Any:
-    outputs, formula = _apply(name, options, *inputs, quiet=quiet), OPERATIONS[name].formula
-    assert formula is not None
+    outputs, operation = _apply(name, options, *inputs, quiet=quiet), OPERATIONS[name]
+    given = [ad.instantiate_zeros(dA) for dA in tangents]
     with usual_promotion():
-        at = Point(_ARITHMETIC, dict(options), inputs, outputs, range(len(outputs)))
-        return outputs, list(formula(at, [ad.instantiate_zeros(dA) for dA in tangents]))
+        at = operation.at(_ARITHMETIC, options, inputs, outputs, range(len(outputs)))
+        results, tied = operation.tangents(at, given), ties.refused(at)
+    if tied is None:
+        return outputs, list(results)
+    matrices = [dA for dA in given if dA.ndim == given[0].ndim]
+    return outputs, _refusal.bind(outputs[0], tied, *matrices, *results, matrices=len(matrices))
+
+
+def _in_front(inputs: Tensors, axes: Sequence[int | None]) -> tuple[Tensors, int]:
+    """With the mapped axis first, or a new one of length 1; and its length."""
+    [count] = {A.shape[axis] for A, axis in zip(inputs, axes, strict=True) if axis is not None}
+    return [A[None] if i is None else jnp.moveaxis(A, i, 0) for A, i in zip(inputs, axes, strict=True)], count
 
 
 def _batched(inputs: Tensors, axes: Sequence[int | None], *, name: str, options: Options, quiet: bool) -> Any:
-    [count] = {A.shape[axis] for A, axis in zip(inputs, axes, strict=True) if axis is not None}
-    first, *others = (
-        A[None] if i is None else jnp.moveaxis(A, i, 0) for A, i in zip(inputs, axes, strict=True)
-    )
+    (first, *others), count = _in_front(inputs, axes)
     outputs = _apply(name, options, jnp.broadcast_to(first, (count, *first.shape[1:])), *others, quiet=True)
     return outputs, [0] * len(outputs)
 
@@ -127,24 +135,41 @@ except RuntimeError as refusal:
     warnings.warn(f"This JAX refuses hypersvd's native calls, so they will be slow: {refusal}", stacklevel=1)
 
 
-# ---- Zeros, with so many derivatives. With two, those are the ones of the operand. ----
+# ---- The step that gives tied vectors their NaN. JAX takes it for linear in all but its first two inputs.
+# ----
 
-_zeros = Primitive("hypersvd_zeros")
-
-
-def _tangent_of_zeros(inputs: Tensors, tangents: Tensors, *, order: int) -> Any:
-    if order == 0:
-        raise third_derivative()
-    [x], [dx] = inputs, tangents
-    with usual_promotion():
-        return _zeros.bind(x, order=order), dx * (_zeros.bind(x, order=order - 1) + int(order == 2))
+_refusal = Primitive("hypersvd_refusal")
+_refusal.multiple_results = True
 
 
-_zeros.def_impl(lambda x, order: jnp.zeros_like(x))
-_zeros.def_abstract_eval(lambda x, order: x)
-ad.primitive_jvps[_zeros] = _tangent_of_zeros
-batching.primitive_batchers[_zeros] = lambda inputs, axes, order: (_zeros.bind(*inputs, order=order), axes[0])
-mlir.register_lowering(_zeros, mlir.lower_fun(lambda x, order: jnp.zeros_like(x), multiple_results=False))
+@_refusal.def_impl
+@usual_promotion()
+def _refuse(values: Tensor, tied: Tensor, *tangents: Tensor, matrices: int) -> Tensors:
+    return ties.refuse_tangents(jnp, values, tied, tangents[:matrices], tangents[matrices:])
+
+
+def _refuse_again(inputs: Tensors, tangents: Tensors, *, matrices: int) -> Any:
+    linear = [ad.instantiate_zeros(dA) for dA in tangents[2:]]
+    return [_refusal.bind(*inputs[:2], *own, matrices=matrices) for own in (inputs[2:], linear)]
+
+
+@usual_promotion()
+def _refuse_back(gradients: Tensors, values: Tensor, tied: Tensor, *linear: Any, matrices: int) -> Tensors:
+    used = ties.refuse_gradients(jnp, values, tied, [None if type(X) is ad.Zero else X for X in gradients])
+    own = [X if ad.is_undefined_primal(dX) else None for X, dX in zip(used, linear[matrices:], strict=True)]
+    return [None] * (2 + matrices) + own
+
+
+def _refuse_batched(inputs: Tensors, axes: Sequence[int | None], *, matrices: int) -> Any:
+    moved, count = _in_front(inputs, axes)
+    outputs = _refusal.bind(*(jnp.broadcast_to(A, (count, *A.shape[1:])) for A in moved), matrices=matrices)
+    return outputs, [0] * len(outputs)
+
+
+_refusal.def_abstract_eval(lambda *inputs, matrices: inputs[2 + matrices :])
+ad.primitive_jvps[_refusal], ad.primitive_transposes[_refusal] = _refuse_again, _refuse_back
+batching.primitive_batchers[_refusal] = _refuse_batched
+mlir.register_lowering(_refusal, mlir.lower_fun(_refuse, multiple_results=True))
 
 
 def _solve_lower(L: Tensor, B: Tensor) -> Tensor:
@@ -160,12 +185,17 @@ def _known(value: Any) -> Any:
     return None if any(map(_is_traced, jax.tree_util.tree_leaves(value))) else value
 
 
+def _is_double(A: Any) -> bool:
+    """Python's own floats are, as NumPy reads them."""
+    return not isinstance(A, jax.Array) and _known(A) is not None and np.asarray(A).dtype.char in "dDgG"
+
+
 def _pull(f: Callable[[Tensor], Tensor], x: Tensor, v: Tensor) -> Tensor:
     return jax.vjp(f, x)[1](v)[0]
 
 
 _ARITHMETIC = Arithmetic(
-    jnp, _solve_lower, _apply, _known, jax.lax.stop_gradient, _is_traced, _pull, partial(_zeros.bind, order=2)
+    jnp, _solve_lower, _apply, _known, jax.lax.stop_gradient, _is_traced, _pull, jnp.matmul
 )
 
 
@@ -176,7 +206,7 @@ class _ForJax(Functions):
         arrays = [jnp.asarray(A) for A in given.values()]
         dtype = jnp.promote_types(jnp.result_type(*arrays, float), jnp.float32)
         for name, A in given.items():
-            if str(getattr(A, "dtype", "")) in ("float64", "complex128") and jnp.finfo(dtype).bits < 64:
+            if jnp.finfo(dtype).bits < 64 and _is_double(A):
                 warnings.warn(CUT_TO_SINGLE.format(name), stacklevel=2)
         return [A.astype(dtype) for A in arrays]
 

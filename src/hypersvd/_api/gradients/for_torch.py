@@ -2,14 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hypersvd._api.arrays import as_numbers
-from hypersvd._api.gradients import operations
-from hypersvd._api.gradients.arithmetic import Arithmetic, Options, Point, Tensors, third_derivative
+from hypersvd._api.gradients import operations, ties
+from hypersvd._api.gradients.arithmetic import Arithmetic, Options, Point, Tensors
 from hypersvd._api.gradients.functions import Functions
 from hypersvd._api.gradients.operations import OPERATIONS
 from hypersvd._errors import needing_extra
@@ -19,10 +20,14 @@ from hypersvd._types import Tensor
 with needing_extra("torch", "PyTorch"):
     import torch
     from torch.autograd import forward_ad
+    from torch.fx.experimental import proxy_tensor
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of PyTorch 2.5, about its own code
     torch.export.register_dataclass(HSVDTensors, serialized_type_name="hypersvd.HSVDTensors")
 
+SCHEMA = "(str call, Tensor[] inputs) -> Tensor[]"
+
+# This and the switch of the forward mode, below, are private to PyTorch. Neither has a public form.
 _under_torch_func = torch._C._are_functorch_transforms_active
 
 
@@ -31,9 +36,13 @@ def _values(name: str, options: Options, inputs: Tensors) -> list[Tensor]:
     return [torch.from_numpy(A if A.flags.c_contiguous else A.copy()) for A in arrays]
 
 
-@torch.library.custom_op(
-    "hypersvd::operation", mutates_args=(), schema="(str call, Tensor[] inputs) -> Tensor[]"
-)
+def _is_recorded(inputs: Tensors) -> bool:
+    return (
+        type(inputs[0]) not in (torch.Tensor, torch.nn.Parameter) or proxy_tensor.get_proxy_mode() is not None
+    )
+
+
+@torch.library.custom_op("hypersvd::operation", mutates_args=(), schema=SCHEMA)
 def _opaque(call: str, inputs: Tensors) -> list[Tensor]:
     """What a compiled graph holds."""
     return _values(*operations.read_call(call), inputs)
@@ -47,8 +56,9 @@ def _shapes(call: str, inputs: Tensors) -> list[Tensor]:
 
 
 def _transposed(function: Callable[..., Tensors], points: Tensors, gradients: Tensors) -> Tensors:
-    """Hooks on saved tensors rule out `torch.func`, and that rules out `torch.autograd.grad`."""
-    if torch.compiler.is_compiling() or _under_torch_func():
+    """Hooks on saved tensors and `torch.export` rule out `torch.func`. That and Dynamo rule out
+    `torch.autograd.grad`."""
+    if torch.compiler.is_dynamo_compiling() or _under_torch_func():
         return tuple(torch.func.vjp(function, *points)[1](list(gradients)))
     again = torch.is_grad_enabled()
     with torch.enable_grad():
@@ -62,62 +72,93 @@ def _transposed(function: Callable[..., Tensors], points: Tensors, gradients: Te
         )
 
 
+def _in_full_precision() -> AbstractContextManager[Any]:
+    return torch.autocast("cpu", enabled=False) if torch.is_autocast_enabled("cpu") else nullcontext()
+
+
+def _product(A: Tensor, B: Tensor) -> Tensor:
+    """Autocast leaves double precision alone, also in a backward pass that runs under it."""
+    if A.dtype == torch.float32 and torch.is_autocast_enabled("cpu"):
+        return (A.double() @ B.double()).float()
+    return A @ B
+
+
 class _Call:
     """An operation with its options. PyTorch would look into a tuple."""
 
-    def __init__(self, name: str, options: Options) -> None:
+    def __init__(self, name: str, options: Options, is_plain: bool = False) -> None:
         self.name, self.options = name, options
+        self.is_plain = is_plain  # it is known that no graph is being recorded
 
     def at(self, saved: Tensors, count: int, used: Sequence[int]) -> Point:
-        return Point(_ARITHMETIC, dict(self.options), saved[:count], saved[count:], used)
+        return OPERATIONS[self.name].at(_ARITHMETIC, self.options, saved[:count], saved[count:], used)
+
+
+def _remember(ctx: Any, call: _Call, inputs: Tensors, outputs: Tensors) -> None:
+    ctx.call, ctx.count = call, len(inputs)
+    ctx.save_for_backward(*inputs, *outputs)
+    ctx.save_for_forward(*inputs, *outputs)
+    ctx.set_materialize_grads(False)
+
+
+def _gradients(ctx: Any, gradients: Tensors) -> Tensors:
+    """The transpose of the formula. Outputs on which the result does not depend are left out of it."""
+    used = [i for i, gradient in enumerate(gradients) if gradient is not None]
+    if not used:
+        return [None] * ctx.count
+    with _in_full_precision():
+        operation, at = OPERATIONS[ctx.call.name], ctx.call.at(ctx.saved_tensors, ctx.count, used)
+        if operation.back is not None and at.ties is None:
+            return operation.back(at, gradients[0])
+        if (tied := ties.refused(at)) is not None:
+            gradients = ties.refuse_gradients(torch, at.outputs[0], tied, gradients)
+
+        def linear(*tangents: Tensor) -> Tensors:
+            results = operation.tangents(at, tangents)
+            return [results[i] for i in used]
+
+        return _transposed(linear, [torch.zeros_like(A) for A in at.inputs], [gradients[i] for i in used])
+
+
+_opaque.register_autograd(
+    lambda ctx, gradients: (None, list(_gradients(ctx, gradients))),
+    setup_context=lambda ctx, inputs, output: _remember(
+        ctx, _Call(*operations.read_call(inputs[0])), inputs[1], output
+    ),
+)
 
 
 class _Transformable(torch.autograd.Function):
+    """Both modes and the batching, which an operator cannot have."""
+
     @staticmethod
     def forward(call: _Call, *inputs: Tensor) -> Tensors:
-        if type(inputs[0]) in (torch.Tensor, torch.nn.Parameter) and not torch._C._len_torch_dispatch_stack():
-            return tuple(_values(call.name, call.options, inputs))
-        return tuple(_opaque(repr((call.name, call.options)), list(inputs)))
+        if not call.is_plain and _is_recorded(inputs):
+            return tuple(_opaque(repr((call.name, call.options)), list(inputs)))
+        return tuple(_values(call.name, call.options, inputs))
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensors) -> None:
-        ctx.call, ctx.count, saved = inputs[0], len(inputs) - 1, (*inputs[1:], *output)
-        ctx.save_for_backward(*saved)
-        ctx.save_for_forward(*saved)
-        ctx.set_materialize_grads(False)
+        _remember(ctx, inputs[0], inputs[1:], output)
 
     @staticmethod
     def jvp(ctx: Any, _: None, *given: Tensor) -> Tensors:
         """PyTorch turns the forward mode off here, which would hide these steps from an outer one."""
-        formula = OPERATIONS[ctx.call.name].formula
-        assert formula is not None
-        with forward_ad._set_fwd_grad_enabled(True):
+        with forward_ad._set_fwd_grad_enabled(True), _in_full_precision():
             saved = [forward_ad.unpack_dual(A).primal for A in ctx.saved_tensors]
-            tangents = [
+            given = tuple(
                 torch.zeros_like(A) if dA is None else dA for A, dA in zip(saved, given, strict=False)
-            ]
-            return tuple(formula(ctx.call.at(saved, ctx.count, range(len(saved))), tangents))
+            )
+            at = ctx.call.at(saved, ctx.count, range(len(saved) - ctx.count))
+            tangents = OPERATIONS[ctx.call.name].tangents(at, given)
+            if (tied := ties.refused(at)) is None:
+                return tuple(tangents)
+            matrices = [dA for dA in given if dA.ndim == given[0].ndim]
+            return tuple(ties.refuse_tangents(torch, at.outputs[0], tied, matrices, tangents))
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> Tensors:
-        """The transpose of the formula. Outputs on which the result does not depend are left out of it."""
-        used = [i for i, gradient in enumerate(gradients) if gradient is not None]
-        if not used:
-            return tuple(None for _ in range(1 + ctx.count))
-        _, _, formula, back, _ = OPERATIONS[ctx.call.name]
-        at = ctx.call.at(ctx.saved_tensors, ctx.count, used)
-        if back is not None and used == [0]:
-            return (None, *back(at, gradients[0]))
-
-        def linear(*tangents: Tensor) -> Tensors:
-            assert formula is not None
-            results = formula(at, tangents)
-            return [results[i] for i in used]
-
-        return (
-            None,
-            *_transposed(linear, [torch.zeros_like(A) for A in at.inputs], [gradients[i] for i in used]),
-        )
+        return (None, *_gradients(ctx, gradients))
 
     @staticmethod
     def vmap(info: Any, in_dims: tuple[int | None, ...], call: _Call, *inputs: Tensor) -> tuple[Tensors, int]:
@@ -139,48 +180,25 @@ class _Plain(torch.autograd.Function):
         return outputs
 
 
+# What an exported graph holds. The forward mode would pass over the other operator as if it were a constant.
+torch.library.define("hypersvd::differentiable", SCHEMA)
+
+
+@torch.library.impl("hypersvd::differentiable", "CompositeImplicitAutograd")
+def _differentiable(call: str, inputs: Tensors) -> list[Tensor]:
+    return list(_Plain.apply(_Call(*operations.read_call(call)), *inputs))
+
+
 @torch.compiler.allow_in_graph
 def _apply(name: str, options: Options, *inputs: Tensor) -> Tensors:
-    outputs: Tensors = (_Transformable if _under_torch_func() else _Plain).apply(
-        _Call(name, options), *inputs
-    )
+    outputs: Tensors
+    if _under_torch_func():
+        outputs = _Transformable.apply(_Call(name, options), *inputs)
+    elif _is_recorded(inputs):
+        outputs = torch.ops.hypersvd.differentiable(repr((name, options)), list(inputs))
+    else:
+        outputs = _Plain.apply(_Call(name, options, is_plain=True), *inputs)
     return outputs
-
-
-class _Zeros(torch.autograd.Function):
-    """Zeros, with so many derivatives. With two, those are the ones of the operand."""
-
-    generate_vmap_rule = True
-
-    @staticmethod
-    def forward(x: Tensor, order: int) -> Tensor:
-        return torch.zeros_like(x)
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Tensor, int], output: Tensor) -> None:
-        x, ctx.order = inputs
-        ctx.save_for_backward(x)
-        ctx.save_for_forward(x)
-
-    @staticmethod
-    def slope(x: Tensor, order: int) -> Tensor:
-        if order == 0:
-            raise third_derivative()
-        return _Zeros.apply(x, order - 1) + int(order == 2)
-
-    @staticmethod
-    def jvp(ctx: Any, dx: Tensor, _: None) -> Tensor:
-        with forward_ad._set_fwd_grad_enabled(True):
-            return dx * _Zeros.slope(forward_ad.unpack_dual(ctx.saved_tensors[0]).primal, ctx.order)
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> Tensors:
-        return gradient * _Zeros.slope(ctx.saved_tensors[0], ctx.order), None
-
-
-@torch.compiler.allow_in_graph
-def _to_second_order(x: Tensor) -> Tensor:
-    return _Zeros.apply(x, 2)
 
 
 def _known(value: Any) -> Any:
@@ -201,7 +219,20 @@ def _may_vary(x: Tensor) -> bool:
 
 
 def _pull(f: Callable[[Tensor], Tensor], x: Tensor, v: Tensor) -> Tensor:
-    return _transposed(lambda x: [f(x)], [x], [v])[0]
+    """`torch.export` loses track of the results that a backward pass has saved, such as that of exp. So it
+    gets that pass as a graph of plain operations, in which those results still depend on f's parameters."""
+
+    def pull(x: Tensor, v: Tensor) -> Tensor:
+        return _transposed(lambda x: [f(x)], [x], [v])[0]
+
+    if torch.compiler.is_dynamo_compiling():
+        if torch.compiler.is_exporting():
+            raise NotImplementedError("funmh can be exported only with strict=False")
+    elif (mode := proxy_tensor.get_proxy_mode()) is not None and mode.pre_dispatch:
+        with proxy_tensor.disable_proxy_modes_tracing():
+            graph = proxy_tensor.make_fx(pull, {torch.ops.aten.detach.default: torch.clone})(x, v)
+        return graph(x, v)
+    return pull(x, v)
 
 
 _ARITHMETIC = Arithmetic(
@@ -212,7 +243,7 @@ _ARITHMETIC = Arithmetic(
     torch.detach,
     _may_vary,
     _pull,
-    _to_second_order,
+    _product,
 )
 
 
@@ -247,7 +278,7 @@ class _ForTorch(Functions):
         return torch.ones(n, dtype=_real_dtype(model), device="cpu")
 
     def _as_integers(self, whole: Tensor) -> Tensor:
-        return whole.to(torch.int64)
+        return whole.long()
 
 
 FUNCTIONS = _ForTorch()

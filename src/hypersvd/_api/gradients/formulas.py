@@ -5,7 +5,6 @@ gets the reverse mode by transposing it. It is made of differentiable operations
 framework gets higher derivatives too.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -19,22 +18,13 @@ from hypersvd._api.gradients.arithmetic import (
     is_complex,
     reciprocal,
 )
+from hypersvd._api.gradients.ties import halves
 from hypersvd._dense.vectors import TIE
 from hypersvd._result import HSVDTensors
 from hypersvd._types import Tensor
 
-# Values that differ by so many roundings count as equal. The solvers cannot tell them apart.
-EQUAL_ROUNDINGS = 32
-
-EQUAL_EIGENVALUES = (
-    "Some eigenvalues are equal, so their vectors have no derivative. hypersvd keeps them from turning into "
-    "each other. That is right for a function of the space that they span, but wrong for X f(w) X*: use "
-    "funmh for that."
-)
-
-
-def _are_equal(xp: Any, x: Tensor, y: Tensor) -> Tensor:
-    return xp.abs(x - y) <= EQUAL_ROUNDINGS * xp.finfo(x.dtype).eps * xp.abs(x)
+# The cosine of two copies of one vector is within so many roundings of 1.
+TWIN_ROUNDINGS = 32
 
 
 def _phase_rates(xp: Any, X: Tensor, dX: Tensor) -> Tensor:
@@ -53,20 +43,22 @@ def of_hsvd(at: Point, tangents: Tensors) -> Tensors:
     """With dU = U Ω and dVinv = Θ Vinv, the matrix P = U* dG V is Ω Σ + dΣ + Σ Θ.
 
     U stays unitary if Ω* = -Ω, and V stays J-unitary if Θ* = -S Θ S for the signs S. So entries (i, j) and
-    (j, i) of P give those of Ω and Θ.
+    (j, i) of P give those of Ω and Θ. Tied vectors of U and V turn only against each other, which keeps the
+    derivative of U Vinv.
     """
     xp, (_, J), (s, U, Vinv, signs), dG = at.on.xp, at.inputs, at.outputs, tangents[0]
     dG_V = dG @ HSVDTensors(U, s, Vinv, signs, J).V
     ds = diagonal_of_product(xp, U, dG_V)
-    if 1 not in at.used and 2 not in at.used:
+    if at.ties is None:
         return ds, None, None, None
 
     s_i, s_j, same = s[..., :, None], s[..., None, :], signs[..., :, None] * signs[..., None, :]
     scale = reciprocal(xp, xp.maximum(s_i, s_j), (s_i == 0) & (s_j == 0))
     a, b = s_i * scale, same * s_j * scale
-    equal = _are_equal(xp, a, b)
-    weight = same * scale * reciprocal(xp, b * b - same * a * a, equal)
-    direct, mirrored = xp.where(equal, scale / 4, b * weight), xp.where(equal, -scale / 4, a * weight)
+    tied = at.ties.pairs
+    weight = same * scale * reciprocal(xp, b * b - same * a * a, tied)
+    against = scale * reciprocal(xp, 2 * (a + b), ~tied | at.ties.near_zero | (a + b == 0))
+    direct, mirrored = b * weight + against, a * weight - against
 
     P, inverse = adjoint(U) @ dG_V, reciprocal(xp, s, s == 0)
     dU = U @ (direct * P + mirrored * adjoint(P))
@@ -85,20 +77,15 @@ def back_from_singular_values(at: Point, gradient: Tensor) -> Tensors:
     return (U * (gradient * signs)[..., None, :]) @ Vinv * J[..., None, :], None
 
 
-def _turns(xp: Any, values: Tensor, P: Tensor) -> Tensor:
+def _turns(at: Point, values: Tensor, P: Tensor) -> Tensor:
     """P[i, j] / (λ[j] - λ[i]): how much of vector i a perturbation P adds to vector j."""
-    first, second = values[..., :, None], values[..., None, :]
-    return P * reciprocal(xp, second - first, _are_equal(xp, first, second))
+    assert at.ties is not None
+    gaps = values[..., None, :] - values[..., :, None]
+    return P * reciprocal(at.on.xp, gaps, at.ties.pairs | (gaps == 0))
 
 
 def _projected(X: Tensor, dH: Tensor) -> Tensor:
     return adjoint(X) @ hermitian_part(dH) @ X
-
-
-def _warn_of_equal(at: Point, values: Tensor) -> None:
-    equal = at.on.xp.any(_are_equal(at.on.xp, values[..., 1:], values[..., :-1]))
-    if at.options["warns"] and at.on.known(equal):
-        warnings.warn(EQUAL_EIGENVALUES, RuntimeWarning, stacklevel=1)
 
 
 def of_eigh(at: Point, tangents: Tensors) -> Tensors:
@@ -106,11 +93,10 @@ def of_eigh(at: Point, tangents: Tensors) -> Tensors:
     xp, (values, X), (dH, *dB) = at.on.xp, at.outputs, tangents
     change = dH @ X - dB[0] @ X * values[..., None, :] if dB else dH @ X
     d_values = diagonal_of_product(xp, X, change)
-    if 1 not in at.used:
+    if at.ties is None:
         return d_values, None
-    _warn_of_equal(at, values)
     P = _projected(X, dH)
-    dX = X @ (_turns_in_pencil(xp, values, P, _projected(X, dB[0])) if dB else _turns(xp, values, P))
+    dX = X @ (_turns_in_pencil(at, values, P, _projected(X, dB[0])) if dB else _turns(at, values, P))
     return d_values, dX - X * _phase_rates(xp, X, dX)
 
 
@@ -120,8 +106,8 @@ def back_from_eigenvalues(at: Point, gradient: Tensor) -> Tensors:
     return [(X * x[..., None, :]) @ adjoint(X) for x in (gradient, -gradient * values)[: len(at.inputs)]]
 
 
-def _turns_in_pencil(xp: Any, values: Tensor, P: Tensor, Q: Tensor) -> Tensor:
-    return _turns(xp, values, P - Q * ((values[..., :, None] + values[..., None, :]) / 2)) - Q / 2
+def _turns_in_pencil(at: Point, values: Tensor, P: Tensor, Q: Tensor) -> Tensor:
+    return _turns(at, values, P - Q * ((values[..., :, None] + values[..., None, :]) / 2)) - Q / 2
 
 
 def of_any_pencil(at: Point, tangents: Tensors) -> Tensors:
@@ -132,17 +118,16 @@ def of_any_pencil(at: Point, tangents: Tensors) -> Tensors:
     finite, infinite = xp.isfinite(values), xp.isinf(values)
     w, signs = xp.where(finite, values, 0), xp.where(finite, xp.sign(diagonal_of_product(xp, X, B @ X)), 0)
     d_values = at.on.constant(signs) * diagonal_of_product(xp, X, dH @ X - dB @ X * w[..., None, :])
-    if 1 not in at.used:
+    if at.ties is None:
         return d_values, None
-    _warn_of_equal(at, xp.where(finite, values, xp.nan))
     P, Q = _projected(X, dH), _projected(X, dB)
     turns = at.on.constant(signs)[..., :, None] * xp.where(
-        finite[..., None, :], _turns_in_pencil(xp, w, P, Q), -Q
+        finite[..., None, :], _turns_in_pencil(at, w, P, Q), -Q
     )
 
     # A constraint has one vector for two eigenvalues.
     cosines, both = xp.abs(adjoint(X) @ X), infinite[..., :, None] & infinite[..., None, :]
-    twins = both & (cosines >= 1 - EQUAL_ROUNDINGS * xp.finfo(w.dtype).eps)
+    twins = both & (cosines >= 1 - TWIN_ROUNDINGS * xp.finfo(w.dtype).eps)
     constrained = (xp.sum(twins, axis=(-2, -1)) > xp.sum(infinite, axis=-1))[..., None, None]
     stiffness = xp.where(both & ~constrained, _projected(X, H), identity_like(xp, X))
     loads = xp.where(infinite[..., :, None] & ~both, P - Q * w[..., None, :], 0)
@@ -151,23 +136,17 @@ def of_any_pencil(at: Point, tangents: Tensors) -> Tensors:
     return d_values, (dX - X * _phase_rates(xp, X, dX)) * xp.where(constrained, xp.nan, xp.ones_like(cosines))
 
 
-def _halves(xp: Any, energies: Tensor) -> Tensor:
-    """The diagonal of J = diag(I, -I)."""
-    ones = xp.ones_like(energies[..., : energies.shape[-1] // 2])
-    return xp.concatenate([ones, -ones], axis=-1)
-
-
 def of_modes(at: Point, tangents: Tensors) -> Tensors:
-    """H T = J T Λ is a pencil with the eigenvalues ±energies. The energy of a Goldstone mode has no
-    derivative, and gets 0, so that it does not spoil those of the others."""
+    """H T = J T Λ is a pencil with the eigenvalues ±energies. A Goldstone mode is a tie of ±0, and its
+    columns of T are NaN. Its energy grows like a root, unless the caller's change keeps it zero."""
     xp, (energies, T), [dH] = at.on.xp, at.outputs, tangents
     dH = dH + xp.zeros_like(T)  # for a real matrix with complex modes
-    known = xp.where(xp.isnan(T) & (energies == 0)[..., None, :], 0, T)
+    known = xp.where(xp.isnan(T) & (energies == 0)[..., None, :], 0, T) if at.keeps_spans else T
     d_energies = diagonal_of_product(xp, known, dH @ known)
-    if 1 not in at.used:
+    if at.ties is None:
         return d_energies, None
-    J = _halves(xp, energies)
-    return d_energies, T @ (J[..., :, None] * _turns(xp, J * energies, _projected(T, dH)))
+    J = halves(xp, energies)
+    return d_energies, T @ (J[..., :, None] * _turns(at, J * energies, _projected(T, dH)))
 
 
 def of_bogoliubov(at: Point, tangents: Tensors) -> Tensors:
@@ -175,7 +154,7 @@ def of_bogoliubov(at: Point, tangents: Tensors) -> Tensors:
     xp, (energies, T), (d_energies, dT) = at.on.xp, at.outputs, of_modes(at, tangents)
     if dT is None:
         return d_energies, dT
-    J = _halves(xp, energies)
+    J = halves(xp, energies)
     return d_energies, dT - T * _phase_rates(xp, xp.where(J[..., :, None] == J[..., None, :], T, 0), dT)
 
 

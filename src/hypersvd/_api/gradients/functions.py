@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,6 +37,14 @@ from hypersvd._types import Tensor
 
 # The operands that are no matrices. Each has one axis of its own.
 VECTORS = "J", "cut"
+
+TiesOption = Literal["nan", "span"]
+
+
+def _check_ties(ties: TiesOption) -> str:
+    if not isinstance(ties, str) or ties not in ("nan", "span"):
+        raise ValueError(f'ties must be "nan" or "span", not {ties!r}')
+    return str(ties)
 
 
 def _as_constants(method: MethodOption) -> Any:
@@ -102,18 +110,28 @@ class Functions(ABC):
             inputs[0] = self.on.xp.broadcast_to(inputs[0], stack + tuple(inputs[0].shape[-2:]))
         return self.on.apply(name, tuple(options.items()), *inputs)
 
-    def _decompose(self, name: str, G: Any, J: Any, errors: ErrorsOption, method: MethodOption) -> Tensors:
+    def _decompose(
+        self, name: str, G: Any, J: Any, errors: ErrorsOption, method: MethodOption, **options: Any
+    ) -> Tensors:
         [G] = self._as_tensors(G=G)
         check_shape(tuple(G.shape), "G")
         J = self._signs(J, G, "G")
-        s, U, Vinv, signs = self._run(name, {"G": G, "J": J}, errors, method=_as_constants(method))
+        s, U, Vinv, signs = self._run(name, {"G": G, "J": J}, errors, method=_as_constants(method), **options)
         return U, s, Vinv, self._as_integers(signs), J
 
     def hsvd(
-        self, G: Any, J: Any = None, *, errors: ErrorsOption = "raise", method: MethodOption = "auto"
+        self,
+        G: Any,
+        J: Any = None,
+        *,
+        errors: ErrorsOption = "raise",
+        method: MethodOption = "auto",
+        ties: TiesOption = "nan",
     ) -> HSVDTensors:
-        """The thin `hypersvd.hsvd`, differentiable in G. The result has `signs` and `V`, but no `info`."""
-        return HSVDTensors(*self._decompose("hsvd", G, J, errors, method))
+        """The thin `hypersvd.hsvd`, differentiable in G. The result has `signs` and `V`, but no `info`.
+
+        `ties` is as for `eigh`. A value of zero counts as tied."""
+        return HSVDTensors(*self._decompose("hsvd", G, J, errors, method, ties=_check_ties(ties)))
 
     def hsvdvals(
         self, G: Any, J: Any = None, *, errors: ErrorsOption = "raise", method: MethodOption = "auto"
@@ -149,10 +167,12 @@ class Functions(ABC):
         n, definite = given["H"].shape[-1], check_flag(definite, "definite")
         check_orders(n, given["H" if B is None else "B"].shape[-1])
         name = "eigh" if B is None else "definite pencil" if definite else "any pencil"
+        wanted = check_subset(subset, n)
+        if subset is not None and "ties" in options:
+            options["subset"] = wanted.start, wanted.stop
         values, X = self._run(name, given, definite=definite, tol=check_tol(tol), **options)
         if subset is None:
             return EighResult(values, X)
-        wanted = check_subset(subset, n)
         return EighResult(values[..., wanted.start : wanted.stop], X[..., wanted.start : wanted.stop])
 
     def eigh(
@@ -166,14 +186,15 @@ class Functions(ABC):
         UPLO: Triangle = None,
         errors: ErrorsOption = "raise",
         method: MethodOption = "auto",
+        ties: TiesOption = "nan",
     ) -> EighResult:
-        """At equal eigenvalues, the derivative of X f(w) X* through this is wrong: use `funmh` for that.
+        """`hypersvd.eigh`, differentiable in H and B.
 
-        It is `hypersvd.eigh`, differentiable in H and B. The vectors of equal eigenvalues are kept from
-        turning into each other, which is right for a function of the space that they span. A warning says so
-        wherever the values are known. A subset saves no work, since its derivative needs all vectors.
+        The vectors of equal or nearly equal eigenvalues have no derivative, and get NaN. Pass ``ties="span"``
+        if your function depends only on the space that they span, and call `funmh` for X f(w) X*. A subset
+        saves no work, since its derivative needs all vectors.
         """
-        options = {"errors": errors, "method": _as_constants(method), "warns": True}
+        options = {"errors": errors, "method": _as_constants(method), "ties": _check_ties(ties)}
         return self._eigenpairs(H, B, subset_by_index, definite, tol, UPLO, **options)
 
     def eigvalsh(
@@ -189,7 +210,7 @@ class Functions(ABC):
         method: MethodOption = "auto",
     ) -> Tensor:
         """`hypersvd.eigvalsh`, differentiable in H and B."""
-        options = {"errors": errors, "method": _as_constants(method), "warns": False}
+        options = {"errors": errors, "method": _as_constants(method)}
         return self._eigenpairs(H, B, subset_by_index, definite, tol, UPLO, **options).eigenvalues
 
     def sqrtmh(
@@ -210,7 +231,7 @@ class Functions(ABC):
         )
         if not on.may_vary(H):
             return root
-        return spectral.with_derivatives(on, root, H, X, partial(spectral.change_of_root, on.xp, s, inverse))
+        return spectral.with_derivatives(on, root, H, X, partial(spectral.change_of_root, on, s, inverse))
 
     def funmh(
         self, H: Any, f: Callable[[Tensor], Tensor], *, UPLO: Triangle = None, errors: ErrorsOption = "raise"
@@ -223,10 +244,10 @@ class Functions(ABC):
         """
         check_function(f)
         on, xp, H = self.on, self.on.xp, self._hermitian(UPLO, H=H)["H"]
-        w, X = self._run("eigh", {"H": on.constant(H)}, errors, warns=False)
+        w, X = self._run("eigh", {"H": on.constant(H)}, errors)
         if 0 not in H.shape:
             noise = ROUNDINGS * float(xp.finfo(w.dtype).eps)
-            w = xp.where(xp.abs(w) <= noise * reach(xp, xp.matmul, on.constant(H), X), 0, w)
+            w = xp.where(xp.abs(w) <= noise * reach(xp, on.product, on.constant(H), X), 0, w)
 
         def images(w: Tensor) -> Tensor:
             values = f(w)
@@ -237,7 +258,7 @@ class Functions(ABC):
         if errors == "raise" and (finite := on.known(xp.all(xp.isfinite(values)))) is not None and not finite:
             raise not_finite(np.array(on.known(on.constant(values))), np.array(on.known(w)))
         X = X + xp.zeros_like(values)[..., None, :]
-        F = (X * values[..., None, :]) @ adjoint(X)
+        F = on.product(X * values[..., None, :], adjoint(X))
         F = F if is_complex(values) else hermitian_part(F)
         if not on.may_vary(H) or 0 in H.shape:
             return F
@@ -245,7 +266,7 @@ class Functions(ABC):
         return spectral.with_derivatives(on, F, H + on.constant(xp.zeros_like(X)), X, change)
 
     def lstsq(
-        self, A: Any, b: Any, rcond: float | None = None, *, J: Any = None, errors: ErrorsOption = "raise"
+        self, A: Any, b: Any, rcond: Any = None, *, J: Any = None, errors: ErrorsOption = "raise"
     ) -> LstsqResult:
         """`hypersvd.lstsq`, differentiable in A and b among matrices of the same rank. The shape of
         `residuals` cannot wait for the rank, so they are NaN where NumPy's would be empty."""
@@ -255,7 +276,8 @@ class Functions(ABC):
         if J is not None and (known := self.on.known(J)) is not None:
             check_row_signs(known, tuple(A.shape))
         given = {"A": A, "b": b[:, None] if b.ndim == 1 else b, "J": self._signs(J, A.mT, "A")}
-        given["cut"] = self._like([0 if rcond is None else check_rcond(rcond)], A)
+        known = 0.0 if rcond is None else self.on.known(rcond)
+        given["cut"] = self._like(rcond if known is None else check_rcond(known), A).reshape(1)
         x, residuals, rank, s = self._run(
             "lstsq", given, errors, signed=J is not None, truncated=rcond is not None
         )
@@ -349,12 +371,16 @@ class Functions(ABC):
         return self._root("update", {"L": L, "X": X, "J": self._signs(J, X, "X", True)}, upper, tol, errors)
 
     def bogoliubov(
-        self, H: Any, *, tol: float | None = None, errors: ErrorsOption = "raise"
+        self, H: Any, *, tol: float | None = None, errors: ErrorsOption = "raise", ties: TiesOption = "nan"
     ) -> BogoliubovResult:
-        """`hypersvd.bogoliubov`, differentiable in H."""
+        """`hypersvd.bogoliubov`, differentiable in H.
+
+        `ties` is as for `eigh`. With "span", the energy of a Goldstone mode is taken to stay zero."""
         [H] = self._as_tensors(H=H)
         check_even(tuple(H.shape), "H")
-        return BogoliubovResult(*self._run("bogoliubov", {"H": H}, errors, tol=check_tol(tol)))
+        return BogoliubovResult(
+            *self._run("bogoliubov", {"H": H}, errors, tol=check_tol(tol), ties=_check_ties(ties))
+        )
 
     def symplectic_eigvals(
         self, M: Any, *, order: OrderOption = "xxpp", tol: float | None = None, errors: ErrorsOption = "raise"

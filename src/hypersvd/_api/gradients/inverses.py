@@ -50,7 +50,7 @@ def of_pinv(at: Point, tangents: Tensors) -> Tensors:
     dA, (m, n), J = _kept_tangent(at, tangents[0], rank), A.shape[-2:], J[..., None, :]
     left, right = adjoint(dA) * J, adjoint(P @ dA) @ P
     left, right = _outside(on, left, left @ A @ P, rank == m), _outside(on, right, P @ A @ right, rank == n)
-    return (P * J) @ adjoint(P) @ left - P @ dA @ P + right, on.xp.zeros_like(rank)
+    return (P * J) @ (adjoint(P) @ left) - P @ dA @ P + right, on.xp.zeros_like(rank)
 
 
 def of_lstsq(at: Point, tangents: Tensors) -> Tensors:
@@ -62,7 +62,8 @@ def of_lstsq(at: Point, tangents: Tensors) -> Tensors:
         P, rank = on.apply("pinv", tuple({**at.options, "errors": "nan"}.items()), A, J, cut)
         kept, r = _kept_tangent(at, dA, rank), B - A @ x
         r = signs * _outside(on, r, A @ (P @ r), rank == m)  # that takes out the rounding of heavy rows
-        change, free = dB - kept @ x, adjoint(kept) @ (adjoint(P) @ x)
+        change = dB - kept @ x
+        free = adjoint(kept) @ (adjoint(P) @ _outside(on, x, 0, rank == n))  # P* x could overflow
         dx = P @ (change + signs * (adjoint(P) @ (adjoint(kept) @ r)))
         dx = dx + _outside(on, free, P @ (A @ free), rank == n)
         d_residuals = 2 * diagonal_of_product(xp, r, change) + xp.zeros_like(residuals)

@@ -7,9 +7,16 @@ entries.
 """
 
 from collections.abc import Callable
-from typing import Any
 
-from hypersvd._api.gradients.arithmetic import Arithmetic, adjoint, hermitian_part, is_complex, reciprocal
+from hypersvd._api.gradients.arithmetic import (
+    Arithmetic,
+    Point,
+    Tensors,
+    adjoint,
+    hermitian_part,
+    is_complex,
+    reciprocal,
+)
 from hypersvd._types import Tensor
 
 Function = Callable[[Tensor], Tensor]
@@ -26,19 +33,27 @@ COUPLED = (
 )
 
 
+def of_zeros(at: Point, tangents: Tensors) -> Tensors:
+    """Of the operation whose value is zero, and whose first two derivatives are those of its operand."""
+    if (order := at.options["order"]) == 0:
+        raise NotImplementedError("sqrtmh and funmh have first and second derivatives, but no higher ones")
+    return [tangents[0] * (at.on.apply("zeros", (("order", order - 1),), *at.inputs)[0] + int(order == 2))]
+
+
 def with_derivatives(on: Arithmetic, F: Tensor, H: Tensor, X: Tensor, change: Function) -> Tensor:
     """F, with the derivatives by H of X change(E) X*."""
-    E = adjoint(X) @ hermitian_part(H - on.constant(H)) @ X
-    return F + on.to_second_order(X @ change(E) @ adjoint(X))
+    E = on.product(on.product(adjoint(X), hermitian_part(H - on.constant(H))), X)
+    return F + on.apply("zeros", (("order", 2),), on.product(on.product(X, change(E)), adjoint(X)))[0]
 
 
-def change_of_root(xp: Any, s: Tensor, inverse: bool, E: Tensor) -> Tensor:
+def change_of_root(on: Arithmetic, s: Tensor, inverse: bool, E: Tensor) -> Tensor:
     """From the roots s of the eigenvalues. A singular root changes as it must to keep its rank."""
+    xp = on.xp
     sums, inverses = s[..., :, None] + s[..., None, :], reciprocal(xp, s, s == 0)
     weights = reciprocal(xp, sums, sums == 0)
     first = weights * E
-    through = (first * inverses[..., None, :]) @ first
-    change = first - weights * (first @ first)
+    through = on.product(first * inverses[..., None, :], first)
+    change = first - weights * on.product(first, first)
     if inverse:
         return inverses[..., :, None] * (through - change) * inverses[..., None, :]
     return xp.where(sums == 0, through, change)
@@ -72,8 +87,16 @@ def change_of_function(on: Arithmetic, f: Function, w: Tensor, values: Tensor, E
     (w_i, w_j), (f_i, f_j), (slope_i, slope_j), (bend_i, bend_j) = (
         (x[..., :, None], x[..., None, :]) for x in (w, values, slopes, bends)
     )
-    gaps = w_j - w_i
-    tied = xp.abs(gaps) <= epsilon**0.5 * xp.maximum(xp.abs(w_i), xp.abs(w_j))
+    gaps, smooth = w_j - w_i, (slope_i + slope_j) / 2 + (w_j - w_i) * (bend_i - bend_j) / 12
+    sizes = xp.abs(values) + xp.abs(xp.where(w == 0, 0, w * slopes))
+    rounding = ROUNDINGS * epsilon * (sizes[..., :, None] + sizes[..., None, :])
+
+    # At a tie f's values fit its slopes, but for noise. A misfit is no noise if it reaches half of their
+    # digits, or if the change of the slopes across the gap accounts for it.
+    misfit = xp.abs(f_j - f_i - gaps * smooth)
+    bending = xp.abs(gaps) * (xp.abs(slope_j - slope_i) + xp.abs(gaps) * (xp.abs(bend_i) + xp.abs(bend_j)))
+    steep = (misfit > rounding) & ((misfit > epsilon**0.5 * (xp.abs(f_i) + xp.abs(f_j))) | (misfit < bending))
+    tied = (xp.abs(gaps) <= epsilon**0.5 * xp.maximum(xp.abs(w_i), xp.abs(w_j))) & ~steep
     close = xp.abs(gaps) <= APART * xp.amax(xp.abs(w), axis=-1)[..., None, None]
     over = reciprocal(xp, gaps, tied)
 
@@ -81,14 +104,13 @@ def change_of_function(on: Arithmetic, f: Function, w: Tensor, values: Tensor, E
         agree = tied | (close & (xp.abs(quotient - smooth) <= error))
         return xp.where(agree, smooth, quotient), agree
 
-    sizes = xp.abs(values) + xp.abs(xp.where(w == 0, 0, w * slopes))
-    error = ROUNDINGS * epsilon * (sizes[..., :, None] + sizes[..., None, :]) * xp.abs(over)
-    first, _ = chosen((f_j - f_i) * over, (slope_i + slope_j) / 2 + gaps * (bend_i - bend_j) / 12, error)
+    error = rounding * xp.abs(over)
+    first, _ = chosen((f_j - f_i) * over, smooth, error)
     second, agree = chosen((first - slope_i) * over, (2 * bend_i + bend_j) / 6, error * xp.abs(over))
 
     # Row i of `second` holds f[λᵢ, λᵢ, λₖ]. If rows i and j are alike, their mean is f[λᵢ, λₖ, λⱼ].
     lengths = xp.sum(xp.abs(second), axis=-1, keepdims=True)
     alike = tied | (agree & adjoint(agree) & (xp.abs(lengths - lengths.mT) <= epsilon**0.25 * lengths))
     linear = first * E
-    mean = ((second * E) @ E + E @ (second.mT * E)) / 2
-    return linear + xp.where(alike, mean, (E @ linear - linear @ E) * over)
+    mean = (on.product(second * E, E) + on.product(E, second.mT * E)) / 2
+    return linear + xp.where(alike, mean, (on.product(E, linear) - on.product(linear, E)) * over)

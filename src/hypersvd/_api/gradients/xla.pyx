@@ -18,7 +18,7 @@ from libc.string cimport memcmp, memset
 from hypersvd._dense.symmetry cimport are_hermitian_detached, rounding_for
 from hypersvd._dense.tails cimport mend_stack
 from hypersvd._driver.levels cimport try_detached
-from hypersvd._factor.cholesky cimport factor_detached, set_limits
+from hypersvd._factor.cholesky cimport factor_detached, pivots_fit_single, set_limits
 from hypersvd._runtime cimport kernels as c
 from hypersvd._runtime.native cimport kernels
 from hypersvd._runtime.scheduler cimport run_detached
@@ -147,7 +147,9 @@ cdef bint by_cholesky(const Call *call, void *scratch) noexcept nogil:
     set_limits(&s.first, call.single, call.tol, call.inputs == 1)
     if min(s.a_step, s.x_step, s.j_step) < 0:
         return False
-    return factor_detached(&s, parts) and are_all(s.solved, s.count)
+    if not (factor_detached(&s, parts) and are_all(s.solved, s.count)):
+        return False
+    return not call.single or pivots_fit_single(s.first.out, s.count, n, parts)
 
 
 cdef bint by_hsvd(const Call *call, void *scratch) noexcept nogil:
