@@ -18,6 +18,7 @@ NAMES = [
     "modes",
     "definite",
     "few",
+    "meshes",
     "chunks",
     "gradients",
     "ties",

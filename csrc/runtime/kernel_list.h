@@ -13,6 +13,9 @@ void KERNEL(solve_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(eigh_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(qr_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 
+/* dense/sparse_product.c: a task on an hsvd_sparse_product */
+void KERNEL(sparse_product)(void *job, ptrdiff_t index, hsvd_context *);
+
 /* factor/lower.c: tasks on an hsvd_splitting */
 void KERNEL(split_by_elimination)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(split_by_jlq)(void *job, ptrdiff_t index, hsvd_context *);

@@ -8,6 +8,7 @@
 
 #include "cholesky/cholesky.h"
 #include "dense/slices.h"
+#include "dense/sparse_product.h"
 #include "factor/bunch_parlett.h"
 #include "factor/pivoting.h"
 #include "factor/split.h"

@@ -9,6 +9,7 @@ const hsvd_kernels TABLE = {
     .solve_of_slice = KERNEL(solve_of_slice),
     .eigh_of_slice = KERNEL(eigh_of_slice),
     .qr_of_slice = KERNEL(qr_of_slice),
+    .sparse_product = KERNEL(sparse_product),
     .split_by_elimination = KERNEL(split_by_elimination),
     .split_by_jlq = KERNEL(split_by_jlq),
     .bunch_parlett = KERNEL(bunch_parlett),

@@ -1,9 +1,10 @@
-"""A few hyperbolic singular values of a matrix that is too large to be dense."""
+"""A few hyperbolic singular values, or a few modes, of a matrix that is too large to be dense."""
 
 from hypersvd import _errors
 
 with _errors.needing_extra("sparse", "SciPy"):
     from hypersvd._api.sparse import hsvds
+    from hypersvd._api.sparse_modes import eigsh
 
-__all__ = ["hsvds"]
-hsvds.__module__ = __name__
+__all__ = ["eigsh", "hsvds"]
+eigsh.__module__ = hsvds.__module__ = __name__

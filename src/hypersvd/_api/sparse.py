@@ -1,6 +1,5 @@
 """A few values of a sparse matrix: Lanczos finds the span of U, and a dense HSVD finishes."""
 
-import math
 import numbers
 from functools import partial
 from typing import Any, Literal
@@ -10,14 +9,22 @@ from numpy.typing import ArrayLike
 
 from hypersvd._api.delivery import deliver, deliver_values
 from hypersvd._api.hermitian import eigh_factored
-from hypersvd._api.operators import check_diagonal, check_operator, scaled_into_range
+from hypersvd._api.operators import check_count, check_diagonal, check_operator, scaled_into_range
 from hypersvd._api.svd import hsvd
 from hypersvd._dense.scaling import exponent_of, scaled
 from hypersvd._dense.vectors import adjoint, with_fixed_phases
 from hypersvd._errors import ConvergenceError
 from hypersvd._result import HSVDResult
-from hypersvd._solvers.lanczos import SCORES, Factor, eigenvectors, least_order
+from hypersvd._solvers.deflation import Factor
+from hypersvd._solvers.lanczos import SCORES, eigenvectors, least_order
 from hypersvd._types import Array, Origin
+
+# The residual that an equation may have beside its terms, for products in double and in single precision. The
+# error of a value is about the square of it.
+RESIDUALS = 1e-7, 1e-4
+
+# The chance that so many random products all understate a row by a factor of 1000 is 1e-12.
+PROBES = 4
 
 
 def hsvds(
@@ -32,7 +39,8 @@ def hsvds(
     """The k hyperbolic singular values at one end of the spectrum, with their vectors.
 
     It uses only products with G and G*, and memory for a multiple of k (m + n) numbers. A repeated value is
-    found as often as it occurs. Unlike `hsvd`, it resolves a value only to about ε times the largest.
+    found as often as it occurs. Huge values, such as those of penalties, are taken out before the others are
+    sought.
 
     Parameters
     ----------
@@ -59,7 +67,7 @@ def hsvds(
     Raises
     ------
     ConvergenceError
-        If the iteration reaches its cap, or its result fails the check against G.
+        If the iteration reaches its cap, or a value cannot be resolved beside the larger ones.
     NoHSVDError
         If a wanted value is zero, and has no vector in V.
 
@@ -75,8 +83,7 @@ def hsvds(
     factor, single = check_operator(G)
     m, n = factor.shape
     signs = check_diagonal(J, m, n)
-    if isinstance(k, bool) or not isinstance(k, numbers.Integral) or not 1 <= k <= min(m, n):
-        raise ValueError(f"k must be a whole number from 1 to min(m, n) = {min(m, n)}, not {k!r}")
+    check_count(k, min(m, n), "min(m, n)")
     if not isinstance(which, str) or which not in SCORES:
         raise ValueError(f'which must be "LM", "LA" or "SA", not {which!r}')
     if not isinstance(tol, numbers.Real) or not 0 <= tol < 1:
@@ -87,8 +94,7 @@ def hsvds(
         solve = partial(_solve, k=k, which=which, tol=tol, single=single, rng=rng)
         factor, exponent = scaled_into_range(factor, rng)
         if m > n and signs.min() == signs.max():  # an ordinary SVD, which can take the shorter side
-            transposed = Factor(factor.adjoint_times, factor.times, (n, m), factor.dtype)
-            V, s, Uh = result = solve(transposed, np.full(m, signs[0]))
+            V, s, Uh = result = solve(factor.adjoint(), np.full(m, signs[0]))
             U, Vinv = adjoint(Uh), adjoint(V)
         else:
             U, s, Vinv = result = solve(factor, signs)
@@ -110,17 +116,26 @@ def _solve(
     m, n = G.shape
     if min(m, n) <= least_order(k):
         dense = G.times(np.eye(n)) if n <= m else adjoint(G.adjoint_times(np.eye(m)))
+        if np.isfinite((whole := hsvd(dense, J, errors="nan")).Vinv).all():
+            return _most_wanted(whole, k, which)
         values, U = eigh_factored(scaled(dense, -exponent_of(np.ascontiguousarray(dense))), J)
-        U = U[:, np.argsort(-SCORES[which](values), kind="stable")[:k]]
+        U = U[
+            :, np.argsort(-SCORES[which](values), kind="stable")[:k]
+        ]  # those may still have their vectors in V
         return _finished(U, G.adjoint_times(U), J)
 
     count = np.count_nonzero(SCORES[which](J) > 0)
     if m > n and k > count:
         raise ValueError(f"G has only {count} values of the sign that which={which!r} asks for, but k is {k}")
-    U = eigenvectors(G, J, k, which, tol, rng)
-    W = G.adjoint_times(U)
-    _check_subspace(G, J, U, W, 100 * tol + (1e-4 if single else 1e-9), rng)
-    return _finished(U, W, J)
+    result = _most_wanted(_finished(*eigenvectors(G, J, k, which, tol, rng), J), k, which)
+    _check_triplets(G, J, result, RESIDUALS[single] + 100 * tol, rng)
+    return result
+
+
+def _most_wanted(result: HSVDResult, k: int, which: str) -> HSVDResult:
+    own = np.argsort(-SCORES[which](result.signs * result.s), kind="stable")[:k]
+    U, s, Vinv = result
+    return HSVDResult._with(U[:, own], s[own], Vinv[own], result.signs[own], result._J, result.info)
 
 
 def _finished(U: Array, W: Array, J: Array) -> HSVDResult:
@@ -128,18 +143,26 @@ def _finished(U: Array, W: Array, J: Array) -> HSVDResult:
     return result._replace(U=U @ result.U)
 
 
-def _check_subspace(
-    G: Factor, J: Array, U: Array, W: Array, allowed: float, rng: np.random.Generator
+def _check_triplets(
+    G: Factor, J: Array, result: HSVDResult, allowed: float, rng: np.random.Generator
 ) -> None:
-    """G J G* must map the span of U to itself. One random vector tests that, and another measures G."""
-    probe = G.adjoint_times(rng.standard_normal(len(U)) / math.sqrt(len(U)))
-    w = W @ rng.standard_normal(W.shape[1])
-    size = max(abs(w).max(), abs(probe).max(), 1e-300)
-    image = G.times(J * (w / size)) / size
-    residual = image - U @ (image.conj() @ U).conj()
-    reference = max(np.linalg.norm(w / size), np.linalg.norm(probe / size)) ** 2
-    if not (error := np.linalg.norm(residual)) <= allowed * reference:
+    """Each equation of G v = σ u and G* u = σ J v is held against the length of its own row or column, so no
+    huge entry elsewhere excuses it. A value that is zero beside its own terms needs no v."""
+    (U, s, Vinv), V = result, result.V
+    rows, columns = (
+        abs(times(rng.standard_normal((length, PROBES)))).max(axis=1, keepdims=True) + np.finfo(float).tiny
+        for times, length in zip((G.times, G.adjoint_times), G.shape[::-1], strict=True)
+    )
+    W, lengths = G.adjoint_times(U), np.linalg.norm(V, axis=0)
+    right = (abs(W - adjoint(Vinv) * s) / (columns + s * lengths)).max(axis=0)
+    left = (abs(G.times(V) - U * s) / (rows * lengths + s)).max(axis=0)
+    terms = (abs(U) * np.where(rows > np.finfo(float).tiny, rows, rows.max())).max(axis=0)
+    as_zero = np.maximum((abs(W) / columns).max(axis=0), s / terms)
+    errors = np.minimum(np.maximum(left, right), as_zero)
+    if not (errors <= allowed).all():
+        at = int(np.argmin(errors <= allowed))
         raise ConvergenceError(
-            f"The vectors that were found have a relative residual of {error / reference:.1g}. "
-            "If G is an operator, check that its two products are linear and each other's adjoints."
+            f"A value could not be resolved: its vectors have a relative residual of {errors[at]:.1g}. The "
+            "larger values may be too many, or too large: call the dense hsvd. If G is an operator, check "
+            "that its two products are linear and each other's adjoints."
         )

@@ -117,6 +117,14 @@ cdef extern from "runtime/kernels.h" nogil:
         c_bool lower
         double *values
 
+    ctypedef struct hsvd_sparse_product:
+        ptrdiff_t m, n, count
+        const int64_t *starts
+        const int64_t *columns
+        const double *entries
+        const double *x
+        double *y
+
     ctypedef struct hsvd_split:
         double *x
         double *y
@@ -267,7 +275,7 @@ cdef extern from "runtime/kernels.h" nogil:
         double largest_double(const double *, ptrdiff_t) nogil
         c_bool is_nearly_singular(const hsvd_cholesky *, double, double *) nogil
 
-        hsvd_task product_of_slice, solve_of_slice, eigh_of_slice, qr_of_slice
+        hsvd_task product_of_slice, solve_of_slice, eigh_of_slice, qr_of_slice, sparse_product
         hsvd_task split_by_elimination, split_by_jlq, bunch_parlett, split_hermitian, cholesky
         hsvd_task solve_stack, triangular_form, least_squares_of_stack
         hsvd_task balance_metric, balance_matrix, try_lanes, try_levels, finish_eigenvectors

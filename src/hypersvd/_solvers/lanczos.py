@@ -1,31 +1,28 @@
 """A few eigenvectors of the operator G J G*, by SciPy's ARPACK.
 
-One run of ARPACK can miss copies of a repeated eigenvalue, and it resolves the others only beside the
-largest. So the vectors that are right are locked, and further runs see G without them. That is done to both
-factors of the product, which leaves errors of ε times the largest σ in the rest, and not ε times its square.
+ARPACK resolves an eigenvalue only beside the largest, and can miss its copies. So the vectors that are right
+are locked, and further runs see what is orthogonal to them. Those of huge values are taken out of G itself.
 """
 
-import inspect
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg.blas import get_blas_funcs
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+from scipy.sparse.linalg import ArpackError, LinearOperator
 
 from hypersvd._dense.scaling import EPSILON
 from hypersvd._errors import ConvergenceError
+from hypersvd._solvers import arpack
+from hypersvd._solvers.deflation import Factor, deflated, projection
 from hypersvd._types import Array
 
 # An eigenvalue below this fraction of the operator's norm is found again, after the large ones are locked.
 RESOLVED = 1e-6
 
-# The chance that a copy is overlooked, because a random vector was nearly orthogonal to it.
-RISK = 1e-6
-
-# Eigenvalues that differ by less than this fraction are the same, for the search of copies.
-SAME = 1e-11
+# Products with what is left of G are made exact if their rounding errors exceed the first share of them.
+# Above the second, nothing is left.
+NOISY, ALL_NOISE = 2.0**-44, 2.0**-4
 
 # Beyond the k wanted vectors, so many may be locked only because their values are huge.
 MOST_DOMINANT = 20
@@ -41,20 +38,8 @@ SHIFTED_TOLERANCE = 8 * EPSILON
 CONVERGED = 1000 * EPSILON
 MOST_RUNS = 4
 
-# ARPACK draws a new start when it has exhausted a subspace. Older SciPys keep that generator to themselves.
-TAKES_RNG = "rng" in inspect.signature(eigsh).parameters
-
 # How much each end of the spectrum is wanted.
 SCORES: dict[str, Callable[[Array], Array]] = {"LM": np.abs, "LA": np.positive, "SA": np.negative}
-
-
-class Factor(NamedTuple):
-    """G, by its products with a vector or with columns."""
-
-    times: Callable[[Array], Array]
-    adjoint_times: Callable[[Array], Array]
-    shape: tuple[int, int]
-    dtype: type
 
 
 def least_order(k: int) -> int:
@@ -66,16 +51,66 @@ class Rest:
     """G J G*, scaled into range, on what is orthogonal to some locked eigenvectors."""
 
     def __init__(self, G: Factor, J: Array, rng: np.random.Generator) -> None:
-        self.G, self.rng = G, rng
+        self.given, self.G, self.J, self.rng = G, G, J, rng
         self.values: Array = np.empty(0)
         self.vectors: Array = np.empty((G.shape[0], 0), G.dtype, order="F")
-        self.products = 0
+        self.images: Array = np.empty(
+            (G.shape[1], 0), G.dtype
+        )  # G* u, for the first vectors, which G has lost
+        self.products, self.is_zero = 0, False
 
         # SciPy's BLAS, since the idle threads of NumPy's would spin against ARPACK's.
         self.gemv, self.dot, self.axpy = get_blas_funcs(("gemv", "dotc", "axpy"), [self.vectors])
-        size = float(abs(G.adjoint_times(self.random_vector())).max())
-        self.scale = math.ldexp(1, -max(math.frexp(size)[1], -1000))
+        self.scale = self.scale_for(G.adjoint_times(self.random_vector()))
         self.weights = J * self.scale
+
+    @staticmethod
+    def scale_for(image: Array) -> float:
+        return math.ldexp(1, -max(math.frexp(abs(image).max())[1], -1000))
+
+    def take_out(self) -> float:
+        """G loses the locked vectors. Returns the factor by which that changes the scale of the values.
+
+        Each first loses its tiny components, which are errors, and gets the true ones from a step of the
+        power method."""
+        count, U, exact = self.images.shape[1], self.vectors, self.given.exact
+        if count == len(self.values):
+            return 1
+        order = count + np.argsort(-abs(self.values[count:]), kind="stable")
+        self.values[count:], U[:, count:] = self.values[order], U[:, order]
+        for i in range(count, len(self.values)):
+            u = np.where(abs(U[:, i]) > CONVERGED * abs(U[:, i]).max(), U[:, i], 0)
+            u = projection(U[:, :i], U[:, :i])(self.times(u, 1 / self.values[i]))
+            U[:, i] = u / self.length(u)
+        self.images = np.c_[self.images, self.G.adjoint_times(U[:, count:])]
+
+        x = self.random_vector()
+        for is_exact in False, True:
+            self.G = deflated(
+                exact() if exact and is_exact else self.given, self.J, U.copy(order="F"), self.images
+            )
+            image = self.G.adjoint_times(x)
+            size, noise = abs(image).max(), abs(self.G.adjoint_times(0.7 * x) / 0.7 - image).max()
+            if noise <= NOISY * size:
+                break
+        self.is_zero = not noise < ALL_NOISE * size
+        scale = self.scale if self.is_zero else self.scale_for(image)
+        factor = float(np.float64(scale / self.scale) ** 2)
+        self.scale, self.weights, self.values = scale, self.J * scale, self.values * factor
+        return factor
+
+    def best(self, k: int, which: str) -> tuple[Array, Array]:
+        """U and G* U, for the vectors that G has lost, and for the k most wanted of the others."""
+        count = self.images.shape[1]
+        order = np.argsort(-SCORES[which](self.values), kind="stable")[:k]
+        others = self.vectors[:, order[order >= count]]
+        if not count or not others.shape[1]:
+            return np.c_[self.vectors[:, :count], others], np.c_[
+                self.images, self.given.adjoint_times(others)
+            ]
+        others = projection(self.vectors[:, :count], self.vectors[:, :count])(others)
+        images = self.G.adjoint_times(others) * (not self.is_zero)
+        return np.c_[self.vectors[:, :count], others], np.c_[self.images, images]
 
     def part_of(self, x: Array) -> Array:
         if not len(self.values):
@@ -120,8 +155,8 @@ class Rest:
     def eigenpairs(self, k: int, which: str, tol: float) -> tuple[Array, Array, float]:
         """By ARPACK, with the operator's norm. Locked vectors get a value at the unwanted end."""
         start = self.random_vector()
-        norm = self.norm_from(start, 1 if which == "LM" else 6)
-        if norm <= (8 * EPSILON) ** 2 * abs(self.values).max(initial=0):
+        norm = 0 if self.is_zero else self.norm_from(start, 1 if which == "LM" else 6)
+        if norm <= (8 * EPSILON) ** 2 * abs(self.values[self.images.shape[1] :]).max(initial=0):
             return np.zeros(k), np.column_stack([self.random_vector() for _ in range(k)]), 0
         side = {"LM": 0, "LA": 1, "SA": -1}[which]
         tol = max(tol, SHIFTED_TOLERANCE) if side else tol
@@ -141,10 +176,9 @@ class Rest:
         """A repeated value converges long before the vector of its next copy does, and ARPACK may return that
         vector in place of a finished one. So the residual is measured, beside the products' rounding."""
         operator = LinearOperator((len(start),) * 2, product, dtype=self.G.dtype)
-        seed = {"rng": self.rng} if TAKES_RNG else {}
         for _ in range(MOST_RUNS):
             try:
-                values, vectors = eigsh(operator, k, which=which, v0=start, tol=tol, **seed)
+                values, vectors = arpack.run(operator, k, self.rng, which=which, v0=start, tol=tol)
             except ArpackError as error:
                 raise ConvergenceError(f"{error}. A larger tol may help, or a larger k.") from None
             total, image = self.gemv(1, vectors, np.ones(k)), self.gemv(1, vectors, values)
@@ -168,33 +202,26 @@ class Rest:
                 self.values, self.vectors = np.append(self.values, value), wider[:, :count]
 
     def keep(self, places: Array) -> None:
+        """And those that G has lost."""
+        places = np.union1d(places, np.arange(self.images.shape[1]))
         self.values, self.vectors = self.values[places], np.asfortranarray(self.vectors[:, places])
 
-    def may_hold(self, values: Array, bounds: Array) -> bool:
-        """Whether one of some values may be an eigenvalue. Each has a bound between it and the rest.
-
-        This is Lanczos' recurrence, with no vectors kept. Its polynomials p have ‖p(A) x‖ = 1, so x has at
-        most 1 / |p(λ)| of an eigenvector for λ. They change sign at a bound once a Ritz value has passed it.
-        """
+    def lanczos_steps(self) -> Iterator[tuple[float, float]]:
+        """As many as there have been products."""
         x, previous, beta = self.random_vector(), None, 0.0
-        points, sides = np.stack([values, bounds]), np.sign(values - bounds)
-        pivots, share = np.ones_like(points), np.ones_like(values)
         for _ in range(self.products):
             y = self.times(x) if previous is None else self.axpy(previous, self.times(x), a=-beta)
             alpha = self.dot(x, y).real
-            pivots = sides * (points - alpha) - beta**2 / pivots
-            if not (pivots > 0).all():
-                return True
             y, beta = self.clean_part_of(self.axpy(x, y, a=-alpha))
-            share *= beta / pivots[0]
-            if (share <= RISK / math.sqrt(len(x))).all():
-                return False
+            yield alpha, beta
             previous, x = x, y / beta
-        return True
 
 
-def eigenvectors(G: Factor, J: Array, k: int, which: str, tol: float, rng: np.random.Generator) -> Array:
-    """Orthonormal vectors for the k most wanted eigenvalues."""
+def eigenvectors(
+    G: Factor, J: Array, k: int, which: str, tol: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Orthonormal vectors U, and G* U. They are those of the k most wanted eigenvalues, and of any huge
+    ones."""
     rest, score, spare = Rest(G, J, rng), SCORES[which], k + MOST_DOMINANT
     worst = -math.inf
     for _ in range(2 * k + spare):  # each round locks a wanted vector, or a dominant one
@@ -202,32 +229,35 @@ def eigenvectors(G: Factor, J: Array, k: int, which: str, tol: float, rng: np.ra
         resolved = abs(values) >= RESOLVED * norm
         if which == "LM":
             values, vectors = values[resolved], vectors[:, resolved]
-        elif not resolved.all() and spare > 0:
-            spare = _lock_dominant(rest, abs(values).min(), spare)
+        elif not resolved.all() and spare > 0 and len(rest.values) == rest.images.shape[1]:
+            spare = _take_out_dominant(rest, abs(values).min(), spare)
             continue
         rest.lock(values, vectors)
         order = np.argsort(-score(rest.values), kind="stable")
-        others = order[k:][np.argsort(-abs(rest.values[order[k:]]))]
+        best, others = rest.values[order[:k]], order[k:][np.argsort(-abs(rest.values[order[k:]]))]
         rest.keep(np.concatenate([order[:k], others[: k + MOST_DOMINANT]]))
-        if len(order) < k:
+        if len(best) < k:
+            if not resolved.all() and which == "LM":
+                rest.take_out()
             continue
 
-        best = rest.values[:k]
-        margin = max(SAME, tol) * abs(best[-1]) + 64 * EPSILON * norm
+        margin = max(arpack.SAME, tol) * abs(best[-1]) + 64 * EPSILON * norm
         improved, worst = score(values).max() > worst + margin, score(best)[-1]
         if not (improved and _may_lack_copies(rest, best, which, worst + margin)):
-            return rest.vectors[:, :k]
+            return rest.best(k, which)
     raise ConvergenceError("The search for repeated values did not end. Is G's adjoint product right?")
 
 
-def _lock_dominant(rest: Rest, size: float, spare: int) -> int:
-    """Locks the values that keep one of this size from being resolved. Returns how many more may be."""
+def _take_out_dominant(rest: Rest, size: float, spare: int) -> int:
+    """The values that keep one of this size from being resolved. Returns how many more may go."""
     while spare > 0:
         values, vectors, norm = rest.eigenpairs(min(spare, 4), "LM", 0)
+        if not norm:
+            return 0
         dominant = (abs(values) >= RESOLVED * norm) & (abs(values) >= 1e-3 * abs(values).max())
         rest.lock(values[dominant], vectors[:, dominant])
-        spare -= max(int(dominant.sum()), 1) if norm else spare
-        if RESOLVED * rest.norm_from(rest.random_vector(), 6) <= size:
+        size, spare = size * rest.take_out(), spare - max(int(dominant.sum()), 1)
+        if rest.is_zero or RESOLVED * rest.norm_from(rest.random_vector(), 6) <= size:
             break
     return spare
 
@@ -240,4 +270,9 @@ def _may_lack_copies(rest: Rest, best: Array, which: str, least: float) -> bool:
         side for side, end in [(1, "LA"), (-1, "SA")] if which in ("LM", end) and (side * best > least).any()
     ]
     nearest = [side * (side * best)[side * best > least].min() for side in sides]
-    return bool(sides) and rest.may_hold(np.array(nearest), least * np.array(sides))
+    steps, bounds = rest.lanczos_steps(), least * np.array(sides)
+    return (
+        bool(sides)
+        and not rest.is_zero
+        and arpack.may_hold(steps, len(rest.vectors), np.array(nearest), bounds)
+    )
