@@ -13,5 +13,6 @@ make --silent figures FIGURES="--quick --output $work"
 .venv/bin/python bench/threads.py --orders 16 24 --turns 1 --seconds 0.001 --plot "$work/threads.png"
 .venv/bin/python bench/prediction.py --orders 200 --turns 1
 .venv/bin/python bench/out_of_core.py --gigabytes 0.04
+.venv/bin/python bench/sparse_modes.py --side 30
 .venv/bin/python bench/roofline.py --quick
 .venv/bin/python bench/sweep.py --orders 2 12 --seconds 0.001 --plot "$work/sweep.png"

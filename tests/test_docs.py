@@ -33,6 +33,7 @@ def test_an_example_passes_its_own_checks(script, monkeypatch, capsys):
         "_api.matrix_functions",
         "dask._least_squares",
         "_api.sparse",
+        "_api.sparse_modes",
         "_api.symplectic",
         "_runtime.config",
         "dask._svd",

@@ -9,7 +9,8 @@ import pytest
 from oracle import gaussian
 
 import hypersvd
-from hypersvd import _moved, hsvd
+from hypersvd import hsvd
+from hypersvd._runtime.progress import Progress
 
 
 @pytest.mark.parametrize(
@@ -37,12 +38,8 @@ def test_errors_and_options_cross_process_boundaries():
         assert repr(pickle.loads(pickle.dumps(thing))) == repr(thing)
 
 
-@pytest.mark.parametrize("module", _moved.MOVED)
-def test_a_pickle_finds_what_has_moved(module):
-    for successor, names in _moved.MOVED[module].items():
-        for name in names.split():
-            found = pickle.loads(f"c{module}\n{name}\n.".encode())
-            assert (found.__module__, found.__name__) == (successor, name)
+def test_a_pickle_finds_the_progress_record_by_its_former_name():
+    assert pickle.loads(b"chypersvd._progress\nProgress\n.") is Progress
 
 
 def test_the_version_is_that_of_the_installed_distribution():

@@ -88,6 +88,21 @@ def test_locked_huge_values_do_not_leak_into_the_search_for_faint_ones(which, hu
     assert relative_error(np.sort(result.s), np.sort(wanted)) <= 1e-8  # the scales are those of columns
 
 
+@pytest.mark.parametrize("form", [scipy.sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize("penalty", [1e16, 1e40, 1e300])
+def test_a_penalty_costs_the_other_values_nothing(penalty, form):
+    """It takes the first row and column away from a difference operator."""
+    G = scipy.sparse.diags([np.r_[penalty, np.ones(199)], -np.ones(199)], [0, 1])
+    expected = np.r_[penalty, 2 * np.cos(np.arange(1, 4) * np.pi / 399)]
+    assert relative_error(hsvds(form(G), k=4, rng=0).s, expected) <= 100 * EPS
+
+
+def test_values_that_too_many_huge_ones_drown_are_refused():
+    s = np.r_[np.geomspace(1e20, 1e19, 60), np.linspace(1, 2, 140)]
+    with pytest.raises(ConvergenceError):
+        hsvds(unitary(200) * s, np.where(s > 2, -1, 1), 2, which="LA", rng=0)
+
+
 @pytest.mark.parametrize("rank", [0, 2])
 def test_more_values_than_the_rank(rank):
     G = gaussian((100, rank))[0] @ gaussian((rank, 120), 1)[0]

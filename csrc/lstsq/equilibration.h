@@ -14,7 +14,8 @@ typedef struct {
     const void *data; /* in NumPy's layout: m×n, or n×m if it holds the adjoint */
     ptrdiff_t m, n;
     bool single, adjoint;
-    double least_normal; /* of the precision that the entries have had */
+    double least_normal;  /* of the precision that the entries have had */
+    ptrdiff_t given_rows; /* m, or those from which it has been compressed: their errors are still in it */
 } tall_matrix;
 
 /* Up to LANES of the stored numbers, from that with index `at`. */

@@ -40,6 +40,7 @@ typedef struct {
     const void *a;
     bool a_is_single, x_is_single; /* A is stored so, and x will be */
     double rounding;               /* the ε of A's entries, or 0 to keep every direction */
+    ptrdiff_t given_rows;          /* from which a tall A has been compressed, or 0 */
     const double *b, *j;           /* the signs of the rows are NULL if all are +1 */
     ptrdiff_t j_stride;            /* 0 where all share one J */
     int32_t *ranks;

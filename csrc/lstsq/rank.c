@@ -113,11 +113,11 @@ static double longest_row(const equilibrated *e, double rounding, hsvd_context *
     HSVD_SCOPE(&context->scratch);
     const ptrdiff_t n = e->b.g->n;
     if (rounding <= DBL_EPSILON)
-        return sqrt((double)n / (double)e->b.g->m);
+        return sqrt((double)n / (double)e->b.g->given_rows);
     double *ones = new_block(&context->scratch, 1, n).data;
     for (ptrdiff_t i = 0; i < vectors_in(n); i++)
         packed_store(ones, i, one());
-    return measure_terms(e, ones, context).longest_row;
+    return measure_terms(e, ones, context).longest_row * sqrt((double)e->b.g->m / (double)e->b.g->given_rows);
 }
 
 static bool suspects_are_noise(const equilibrated *e, const revealing_qr *q, levels at,
@@ -134,7 +134,7 @@ static bool suspects_are_noise(const equilibrated *e, const revealing_qr *q, lev
 static independent_columns reveal(const equilibrated *e, double rounding, bool with_links,
                                   hsvd_context *context) {
     const ptrdiff_t n = e->b.g->n;
-    const levels at = levels_for(e->b.g->m, longest_row(e, rounding, context),
+    const levels at = levels_for(e->b.g->given_rows, longest_row(e, rounding, context),
                                  norm_of(e->r, n, &context->scratch), rounding);
     revealing_qr q = KERNEL(start_revealing)(e->r, n, &context->kept);
     KERNEL(reveal_down_to)(&q, at.suspect, context);
@@ -163,7 +163,7 @@ static void judge(const tall_matrix *g, double rounding, bool rank_alone, rank_d
     KERNEL(factor_tall)(&d->qr, &e.b, context);
     e.r = with_unit_columns(d, e.lengths, &context->kept);
     const double least = KERNEL(least_value)(e.r, n, NULL, context);
-    if (least > KERNEL(clear_of_noise)(m, n, rounding)) {
+    if (least > KERNEL(clear_of_noise)(g->given_rows, n, rounding)) {
         d->columns =
             (independent_columns){n, .least = least, .noise = NOISE * 3 * greater(rounding, DBL_EPSILON)};
         return;

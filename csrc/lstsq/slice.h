@@ -21,8 +21,11 @@ INLINE lstsq_slice lstsq_slice_of(const hsvd_least_squares *s, ptrdiff_t index) 
     own.factor = s->factor ? s->factor + index * p * p * PARTS : NULL;
     own.ranks += index;
     own.flags += index;
+    const bool is_wide = m < n;
+    const double least_normal = s->rounding > DBL_EPSILON ? FLT_MIN : DBL_MIN;
+    const ptrdiff_t longer = larger(m, n);
     return (lstsq_slice){
-        own, {own.a, larger(m, n), p, s->a_is_single, m<n, s->rounding> DBL_EPSILON ? FLT_MIN : DBL_MIN}};
+        own, {own.a, longer, p, s->a_is_single, is_wide, least_normal, larger(s->given_rows, longer)}};
 }
 
 /* The rows of a wide A are the columns of G. */

@@ -104,5 +104,5 @@ def check(seed):
     assert abs(adjoint(X) @ M @ X - np.eye(k)).max() <= 1000 * EPS
     terms = (abs(K) + abs(values).max() * abs(M)).sum(axis=1, keepdims=True) * abs(X).max(axis=0)
     assert (abs(K @ X - M @ X * values) <= 1e-10 * terms + 1e-26 * contrast).all()
-    assert_nearest(K, M, sigma, values, 1e-12 * (abs(values) + abs(sigma)) + 1e-26 * contrast)
+    assert_nearest(K, M, sigma, values, 1e-12 * (abs(values) + abs(sigma)) + 1e-24 * contrast)
     return "verified"

@@ -1,9 +1,9 @@
 import os
-import pickle
 import subprocess
 import sys
 from importlib.util import find_spec
 
+import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
@@ -45,7 +45,7 @@ def test_a_stack_in_chunks_matches_one_machine(name, field):
     matrices, options = arguments(name, field)
     lazy = getattr(hypersvd.dask, name)(*(da.from_array(A, 2 + i) for i, A in enumerate(matrices)), **options)
     local = getattr(hypersvd, name)(*matrices, **options)
-    lazy, local = (result if isinstance(result, tuple) else [result] for result in (lazy, local))
+    lazy, local = (result if hasattr(result, "_fields") else [result] for result in (lazy, local))
     for promised, ours, expected in zip(lazy, dask.compute(*lazy), local, strict=True):
         assert (
             (promised.shape, promised.dtype) == (ours.shape, ours.dtype) == (expected.shape, expected.dtype)
@@ -113,32 +113,29 @@ def test_tasks_start_no_threads_of_their_own():
 
 
 @pytest.mark.skipif(not find_spec("dask.array._array_expr"), reason="this Dask has no query planning")
-def test_stacks_work_under_query_planning():
+def test_stacks_and_long_matrices_work_under_query_planning():
     program = """
         import dask.array as da, numpy as np, hypersvd.dask
         G = da.from_array(np.tile(np.diag([2.0, 3.0]), (6, 1, 1)), (2, 1, 1))
         result = hypersvd.dask.hsvd(G, [1, -1])
         assert np.allclose((result.signs * result.s).compute(), [2, -3])
         assert np.allclose(hypersvd.dask.eigvalsh(G, np.eye(2) / 2).compute(), [4, 6])
-        try:
-            hypersvd.dask.hsvd(da.ones((1, 4), chunks=2)).s.compute()
-        except NotImplementedError as error:
-            assert "Turn that off" in str(error)
+        assert np.allclose(hypersvd.dask.hsvd(da.ones((1, 100), chunks=5)).Vinv.compute(), 0.1)
     """
     output_of(program, DASK_ARRAY__QUERY_PLANNING="True")
 
 
-def test_the_tasks_that_earlier_pickles_name_still_run():
-    of_chunk, as_matrices = (
-        pickle.loads(b"chypersvd._chunked\n%s\n." % name) for name in (b"_of_chunk", b"_as_matrices")
-    )
-    G = gaussian((4, 3, 3))[0]
-    results = da.map_blocks(
-        of_chunk,
-        da.from_array(G, (2, 3, 3)),
-        da.ones((4, 1, 3), chunks=(2, 1, 3)),
-        dtype=object,
-        chunks=(2, 3, 3),
-    )
-    s = results.map_blocks(as_matrices, 1, chunks=(2, 1, 3), dtype=float).compute()
-    assert s[:, 0] == pytest.approx(np.linalg.svd(G, compute_uv=False), rel=1e-12, abs=0)
+@pytest.mark.parametrize("shape", [(10**7, 2, 2), (2, 10**7), (10**7, 2)])
+def test_the_graph_is_small_and_the_same_for_the_same_call(shape):
+    G = da.ones(shape, chunks=10**6)
+    first, second = hypersvd.dask.hsvd(G), hypersvd.dask.hsvd(G)
+    assert first.__dask_keys__() == second.__dask_keys__()
+    assert len(cloudpickle.dumps((first, first.V))) < 10**5
+
+
+def test_any_result_is_a_collection():
+    values, X = lazy = hypersvd.dask.eigh(da.from_array(np.tile(np.diag([2.0, 1]), (4, 1, 1)), 2))
+    assert (len(lazy), lazy[0] is values, lazy.eigenvectors is X) == (2, True, True)
+    for found in lazy.compute(), lazy.persist().compute(), dask.delayed(lambda x: x)(lazy).compute():
+        assert type(found) is type(hypersvd.eigh([[1]]))
+        assert found.eigenvalues.tolist() == [[1, 2]] * 4

@@ -7,7 +7,7 @@ from distributed import Client
 from oracle import assert_hsvd, gaussian, graded, relative_error, signed
 
 import hypersvd
-from hypersvd.dask import hsvd
+from hypersvd.dask import hsvd, hsvdvals
 
 
 @pytest.fixture(scope="module")
@@ -128,12 +128,22 @@ def test_a_result_keeps_its_attributes_through_compute_and_persist(shape, schedu
 
 
 @pytest.mark.parametrize("persisted", [False, True])
-def test_a_client_keeps_the_attributes_of_a_result_in_a_list(client, persisted):
+def test_a_client_keeps_the_attributes_of_a_result(client, persisted):
     G, J = gaussian((50, 4), 70 + persisted)
-    results = [hsvd(da.from_array(G, 10), J)]
-    [future] = client.compute(client.persist(results) if persisted else results, traverse=False)
-    assert np.array_equal(future.result().signs, J)
-    assert abs(future.result().s / hypersvd.hsvd(G, J).s - 1).max() < 1e-13
+    lazy = hsvd(da.from_array(G, 10), J)
+    found = client.compute(client.persist(lazy) if persisted else lazy).result()
+    assert np.array_equal(found.signs, J)
+    assert abs(found.s / hypersvd.hsvd(G, J).s - 1).max() < 1e-13
+
+
+@pytest.mark.parametrize("wide", [False, True])
+@pytest.mark.parametrize(("rows", "levels"), [(300, 3), (20_000, 12)])
+def test_a_tiny_column_beside_indicators(rows, levels, wide):
+    groups, tiny = np.random.default_rng(0).integers(0, levels, rows), gaussian((rows,))[0]
+    G = np.c_[np.ones(rows), np.eye(levels)[groups], 1e-17 * tiny]
+    centred = tiny - (np.bincount(groups, tiny) / np.bincount(groups))[groups]
+    s = hsvdvals(da.from_array(G.T if wide else G, rows // 20)).s.compute(scheduler="sync")
+    assert s[-2:] == pytest.approx([1e-17 * np.linalg.norm(centred), 0], rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize("shape", [(50, 4), (4, 50), (20, 3, 3)])

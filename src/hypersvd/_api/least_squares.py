@@ -113,9 +113,11 @@ def _like(given: ArrayLike, result: Array) -> Array:
     return result.view(np.matrix) if isinstance(given, np.matrix) and result.ndim < 3 else result
 
 
-def solve_system(system: System, cut: float | None) -> LstsqResult:
+def solve_system(system: System, cut: float | None, rows: int = 0) -> LstsqResult:
+    """The system may have been compressed from so many `rows`."""
     A, B, origin, _, rounded, J, _ = system
     rule = RULES[rounded, origin.single] if cut is None else Rule(epsilon_of(rounded), origin.single, cut)
+    rule = rule._replace(rows=rows) if rows else rule
     apart = B.dtype is not A.dtype and B.dtype.kind != A.dtype.kind
     (x, residuals, rank, _, flags, any_flags), s = least_squares.solve(
         A, B.view(float) if apart else B, J, rule

@@ -12,7 +12,6 @@ from hypersvd._api.delivery import deliver, deliver_values
 from hypersvd._api.hermitian import eigh
 from hypersvd._api.operators import check_count, check_sparse
 from hypersvd._dense.scaling import exponents_of, times_powers
-from hypersvd._dense.sparse_product import ExactProduct
 from hypersvd._dense.vectors import with_fixed_phases
 from hypersvd._driver.sparse_modes import Modes, least_order, nearest_modes
 from hypersvd._errors import NotPositiveDefiniteError
@@ -128,14 +127,6 @@ def _scaled(A: Any, exponents: Array, shift: float = 0) -> Any:
     return scipy.sparse.csr_array((entries, A.indices, A.indptr), A.shape)
 
 
-def _times_hermitian_part(A: Any) -> ExactProduct:
-    """The two halves stay apart, since their sum would be rounded."""
-    if not (A != A.conj().T).nnz:
-        return ExactProduct(A)
-    both = scipy.sparse.hstack([A / 2, A.conj().T / 2], "csr")
-    return ExactProduct(scipy.sparse.csr_array((both.data, both.indices % A.shape[0], both.indptr), A.shape))
-
-
 def _solve(A: Any, M: Any, k: int, sigma: float, rng: np.random.Generator) -> Modes:
     dtype, masses = np.result_type(A.dtype, M.dtype), exponents_of(M.diagonal())
     if not np.isfinite(masses).any():
@@ -150,10 +141,9 @@ def _solve(A: Any, M: Any, k: int, sigma: float, rng: np.random.Generator) -> Mo
     K = _scaled(A.astype(dtype, copy=False), exponents) + scipy.sparse.diags(1.0 * is_unused)
     M = _scaled(M.astype(dtype, copy=False), exponents, shift)
     sigma = math.ldexp(sigma, int(shift))
-    if K.shape[0] <= least_order(k):
+    if K.shape[0] <= least_order(k) and np.isfinite(masses).all():
         values, X = eigh(K.toarray(), M.toarray(), definite=False)
         values, X = Modes(values[np.isfinite(values)], X[:, np.isfinite(values)]).nearest(sigma, k)
     else:
-        pencil = SparsePencil(K, M, _times_hermitian_part(K), _times_hermitian_part(M))
-        values, X = nearest_modes(pencil, k, sigma, rng)
+        values, X = nearest_modes(SparsePencil(K.tocsr(), M), k, sigma, rng)
     return Modes(np.ldexp(values, -int(shift)), times_powers(X, -exponents[:, None] - shift // 2))

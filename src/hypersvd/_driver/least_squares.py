@@ -19,6 +19,7 @@ class Rule(NamedTuple):
     rounding: float  # the ε of A's entries
     single: bool = False
     cut: Array | float | None = None
+    rows: int = 0  # from which a tall A has been compressed, if it has
 
 
 def _doubted(A: Array, J: Array | None, rule: Rule, found: Found) -> tuple[Array, Doubted]:
@@ -29,7 +30,7 @@ def _doubted(A: Array, J: Array | None, rule: Rule, found: Found) -> tuple[Array
 
 def solve(A: Array, B: Array, J: Array | None, rule: Rule) -> tuple[Found, Array]:
     """Also returns the singular values."""
-    found = find(SOLUTION, A, rule.rounding, B, J, rule.single)
+    found = find(SOLUTION, A, rule.rounding, B, J, rule.single, 0, rule.rows)
     if rule.cut is not None:  # which as a rule cuts nothing off
         if not found.any_flags and (found.rank == min(A.shape[1:])).all():
             s = truncation.values_of(found)

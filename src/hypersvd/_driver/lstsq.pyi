@@ -36,4 +36,5 @@ def find(
     J: Array | None = None,
     x_is_single: bool = False,
     nullity: int = 0,
+    rows: int = 0,
 ) -> Found: ...

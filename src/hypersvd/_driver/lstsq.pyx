@@ -28,12 +28,14 @@ cdef object zeros = np.zeros, new_tuple = tuple.__new__, UINT8 = np.dtype(np.uin
 cdef object FLOAT = np.dtype(float), COMPLEX = np.dtype(complex)
 
 
-def find(int aim, A, double rounding, B=None, J=None, bint x_is_single=False, ptrdiff_t nullity=0):
+def find(
+    int aim, A, double rounding, B=None, J=None, bint x_is_single=False, ptrdiff_t nullity=0, ptrdiff_t rows=0
+):
     """A is contiguous, in either precision. B is in double precision, and of A's field."""
     cdef c.hsvd_least_squares s
     cdef bint is_complex = A.dtype.kind == "c"
     cdef ptrdiff_t i, any_flags = 0
-    s.aim, s.rounding = <c.hsvd_aim>aim, rounding
+    s.aim, s.rounding, s.given_rows = <c.hsvd_aim>aim, rounding, rows
     s.count, s.m, s.n = A.shape
     s.k = B.shape[2] if aim == c.HSVD_SOLUTION else s.m if aim == c.HSVD_PSEUDOINVERSE else nullity
     s.a, s.a_is_single, s.x_is_single = address(A), A.itemsize == 4 << is_complex, x_is_single

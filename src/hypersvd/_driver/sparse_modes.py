@@ -26,12 +26,14 @@ from hypersvd._types import Array, Origin, Want
 # A shift that has been moved cannot tell the rigid modes of a body apart, so it takes so many more values.
 RIGID_MODES = 6
 
-# The shift is moved by these fractions of the distance to the farthest wanted value, in turn.
-MOVES = 1 / 64, 1 / 4, 4
+# In turn, the shift is moved by the first share of the distance to the farthest wanted value. That distance
+# is noise if σ is a value with many copies, so the move is at least the second share of σ, or of the softest
+# K / M.
+MOVES = (1 / 64, 0), (1 / 4, 2.0**-30), (4, 2.0**-15)
 
 # The longest correction of a vector that is accepted, and the largest of a value, beside its distance from
 # the shift. So many are tried.
-SETTLED, MOST_EXCESS = 2.0**-30, 2.0**-36
+SETTLED, MOST_EXCESS = 2.0**-34, 2.0**-36
 MOST_CORRECTIONS = 3
 
 # A vector is dropped if the others span it but for this share of its squared length.
@@ -169,6 +171,6 @@ def nearest_modes(pencil: SparsePencil, k: int, sigma: float, rng: np.random.Gen
         count = min(k + RIGID_MODES + 1, int(np.count_nonzero(pencil.M.diagonal())))
         if move is None or not 0 < (distance := max(distance, inverse.rough_distance(count))) < np.inf:
             break
-        shift = sigma - move * distance
+        shift = sigma - max(move[0] * distance, move[1] * max(abs(sigma), 1))
         del inverse  # its LU is most of the memory
     raise ConvergenceError(failure)

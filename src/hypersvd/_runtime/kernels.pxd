@@ -238,6 +238,7 @@ cdef extern from "runtime/kernels.h" nogil:
         const void *a
         c_bool a_is_single, x_is_single
         double rounding
+        ptrdiff_t given_rows
         const double *b
         const double *j
         ptrdiff_t j_stride

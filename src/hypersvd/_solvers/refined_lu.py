@@ -6,14 +6,14 @@ Z, one for each such motion. A Galerkin step on Z removes them at almost no cost
 what is left. Both take their products in double-double."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.linalg.blas import get_blas_funcs
 from scipy.sparse.linalg import splu
 
-from hypersvd._dense import ordinary
+from hypersvd._dense import extended, ordinary
 from hypersvd._dense.scaling import EPSILON
 from hypersvd._dense.sparse_product import ExactProduct
 from hypersvd._dense.vectors import adjoint
@@ -34,13 +34,31 @@ MOTIONS = 1, 8
 LEAST_PIVOT = 2.0**-10
 
 
-class SparsePencil(NamedTuple):
-    """Scaled to entries of about 1. The products take the exact Hermitian parts."""
+def _exact_sum(terms: list[Any]) -> ExactProduct:
+    """The terms stay apart, since their sum would be rounded."""
+    if len(terms) == 1:
+        return ExactProduct(terms[0])
+    both, shape = scipy.sparse.hstack(terms, "csr"), terms[0].shape
+    return ExactProduct(scipy.sparse.csr_array((both.data, both.indices % shape[1], both.indptr), shape))
 
-    K: Any
-    M: Any
-    times_k: ExactProduct
-    times_m: ExactProduct
+
+class SparsePencil:
+    """In compressed rows, and scaled to entries of about 1. The products take the exact Hermitian parts."""
+
+    def __init__(self, K: Any, M: Any) -> None:
+        self.K, self.M = K, M
+        self.of_k, self.of_m = (
+            [A / 2, (A.conj().T / 2).tocsr()] if (A != A.conj().T).nnz else [A] for A in (K, M)
+        )
+        self.times_k, self.times_m = _exact_sum(self.of_k), _exact_sum(self.of_m)
+
+    def shifted(self, shift: float) -> ExactProduct:
+        terms = [
+            scipy.sparse.csr_array((part, A.indices, A.indptr), A.shape)
+            for A in self.of_m
+            for part in extended.times_columns(A.data, np.array(-shift))
+        ]
+        return _exact_sum(self.of_k + terms) if shift else self.times_k
 
 
 class RefinedLU:
@@ -49,6 +67,7 @@ class RefinedLU:
 
     def __init__(self, pencil: SparsePencil, shift: float, roundings: int, rng: np.random.Generator) -> None:
         self.pencil, self.shift, self.rng, self.M = pencil, shift, rng, pencil.M
+        self._times = pencil.shifted(shift)
         shifted = (pencil.K - shift * pencil.M).tocsc()
         symmetric = ("MMD_AT_PLUS_A", LEAST_PIVOT) if shifted.diagonal().all() else ()
         if roundings:
@@ -65,10 +84,6 @@ class RefinedLU:
 
     def length(self, x: Array) -> float:
         return math.sqrt(abs(self.dot(x, self.M @ x)))
-
-    def _times(self, x: Array) -> Array:
-        product = self.pencil.times_k(x)
-        return product - self.shift * self.pencil.times_m(x) if self.shift else product
 
     def solve_once(self, b: Array) -> Array:
         """For a vector or for columns."""

@@ -1,4 +1,5 @@
-"""The functions of the package for Dask arrays: stacks chunk by chunk, and one long matrix by its QR."""
+"""The functions of the package for Dask arrays: stacks chunk by chunk, and one long matrix by a tree of
+QRs."""
 
 from hypersvd import _errors
 

@@ -17,6 +17,7 @@ from hypersvd._api.symmetry import Triangle, check_triangle
 from hypersvd._api.symplectic import OrderOption, check_even
 from hypersvd._result import BogoliubovResult, EighResult, IndefiniteFactor, WilliamsonResult
 from hypersvd._types import Array
+from hypersvd.dask._result import LazyResult, collected
 from hypersvd.dask._stack import Form, Lazy, as_lazy, by_chunks, parts_of, result_dtype
 
 
@@ -74,13 +75,15 @@ def eigh(
     UPLO: Triangle = None,
     errors: ErrorsOption = "raise",
     method: MethodOption = "auto",
-) -> EighResult:
+) -> LazyResult:
     """`hypersvd.eigh`, as lazy arrays."""
     matrices, n = _pencil(H, B)
     k, subset = _subset(subset_by_index, n)
     forms: list[Form] = [((k,), "real"), ((n, k), "field")]
     options: dict[str, Any] = {"definite": definite, "tol": tol, "UPLO": UPLO, "errors": errors}
-    return EighResult(*_lazily(hermitian.eigh, matrices, None, forms, subset, method=method, **options))
+    return collected(
+        EighResult(*_lazily(hermitian.eigh, matrices, None, forms, subset, method=method, **options))
+    )
 
 
 def eigvalsh(
@@ -103,20 +106,24 @@ def eigvalsh(
 
 def eigh_factored(
     G: Any, J: Any = None, *, errors: ErrorsOption = "raise", method: MethodOption = "auto"
-) -> EighResult:
+) -> LazyResult:
     """`hypersvd.eigh_factored`, as lazy arrays."""
     G = as_lazy(G, "G")
     check_shape(G.shape, "G")
     m, k = G.shape[-2], min(G.shape[-2:])
     signs, forms = check_signs(J, G.shape), [((k,), "real"), ((m, k), "field")]
-    return EighResult(*_lazily(hermitian.eigh_factored, {"G": G}, signs, forms, errors=errors, method=method))
+    return collected(
+        EighResult(*_lazily(hermitian.eigh_factored, {"G": G}, signs, forms, errors=errors, method=method))
+    )
 
 
-def indefinite_factor(H: Any, *, UPLO: Triangle = None) -> IndefiniteFactor:
+def indefinite_factor(H: Any, *, UPLO: Triangle = None) -> LazyResult:
     """`hypersvd.indefinite_factor`, as lazy arrays."""
     matrices, n = _pencil(H, None)
     forms: list[Form] = [((n, n), "field"), ((n,), np.int64)]
-    return IndefiniteFactor(*_lazily(hermitian.indefinite_factor, matrices, None, forms, UPLO=UPLO))
+    return collected(
+        IndefiniteFactor(*_lazily(hermitian.indefinite_factor, matrices, None, forms, UPLO=UPLO))
+    )
 
 
 def cholesky(
@@ -172,21 +179,25 @@ def cholesky_update(
     )[0]
 
 
-def bogoliubov(H: Any, *, tol: float | None = None, errors: ErrorsOption = "raise") -> BogoliubovResult:
+def bogoliubov(H: Any, *, tol: float | None = None, errors: ErrorsOption = "raise") -> LazyResult:
     """`hypersvd.bogoliubov`, as lazy arrays."""
     H = _square(H, "H", check_even)
     forms = [(H.shape[-1:], "real"), (H.shape[-2:], "field")]
-    return BogoliubovResult(*_lazily(symplectic.bogoliubov, {"H": H}, None, forms, tol=tol, errors=errors))
+    return collected(
+        BogoliubovResult(*_lazily(symplectic.bogoliubov, {"H": H}, None, forms, tol=tol, errors=errors))
+    )
 
 
 def williamson(
     M: Any, *, order: OrderOption = "xxpp", tol: float | None = None, errors: ErrorsOption = "raise"
-) -> WilliamsonResult:
+) -> LazyResult:
     """`hypersvd.williamson`, as lazy arrays."""
     M = _square(M, "M", check_even)
     forms = [((M.shape[-1] // 2,), "real"), (M.shape[-2:], "real")]
-    return WilliamsonResult(
-        *_lazily(symplectic.williamson, {"M": M}, None, forms, order=order, tol=tol, errors=errors)
+    return collected(
+        WilliamsonResult(
+            *_lazily(symplectic.williamson, {"M": M}, None, forms, order=order, tol=tol, errors=errors)
+        )
     )
 
 

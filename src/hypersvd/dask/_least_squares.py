@@ -1,4 +1,4 @@
-"""Least squares on lazy stacks, and on one tall matrix through the triangle of its QR."""
+"""Least squares on lazy stacks, and on one tall matrix through its compressed rows."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,20 +12,18 @@ from hypersvd._api import least_squares
 from hypersvd._api.arrays import check_shape, check_square, is_single
 from hypersvd._api.options import ErrorsOption, check_flag, is_lenient
 from hypersvd._api.systems import check_row_signs, check_sides
-from hypersvd._dense import ordinary
+from hypersvd._dense.scaling import scaled
 from hypersvd._result import LstsqResult
 from hypersvd._types import Array, Origin, System
-from hypersvd.dask import _tsqr
-from hypersvd.dask._long import in_doubles, rows_of_sign
+from hypersvd.dask._compression import Rows
+from hypersvd.dask._long import Reading, Tree
+from hypersvd.dask._result import LazyResult, collected
 from hypersvd.dask._stack import Form, Lazy, as_lazy, by_chunks, parts_of, result_dtype
-
-# Rows of A within this factor of each other leave the same errors in its triangle.
-LIKE_WEIGHT = 2.0**-6
 
 
 def lstsq(
     A: Any, b: Any, rcond: float | None = None, *, J: ArrayLike | None = None, errors: ErrorsOption = "raise"
-) -> LstsqResult:
+) -> LazyResult:
     """`hypersvd.lstsq`, as lazy arrays.
 
     A stack is solved chunk by chunk. One tall A takes a QR factorisation in parts, together with b, so that
@@ -49,14 +47,14 @@ def lstsq(
     (m, n), k, real = A.shape[-2:], B.shape[-1], np.finfo(dtype).dtype
     alone = A.ndim == B.ndim == 2 and (signs is None or signs.ndim == 1)
     if alone and A.numblocks[0] > 1 and m > n + k and n > 0:
-        task = partial(_of_triangles, n, cut, Origin((), is_single(dtype), lenient), is_single(A.dtype))
-        results = by_chunks(task, _triangles(A, B, signs, lenient))
+        task = partial(_of_rows, (m, n), cut, Origin((), is_single(dtype), lenient), is_single(A.dtype))
+        results = Tree([A, B], signs, Reading(("A", "b"), False, lenient, False)).solved(task)
     else:
         operands = {"A": A, "b": B} | ({} if signs is None else {"J": da.from_array(signs[..., None, :])})
         results = by_chunks(partial(_of_chunk, cut, errors), operands)
     forms: list[Form] = [((n, k), dtype), ((k,), real), ((), np.intc), ((min(m, n),), real)]
     x, residuals, rank, s = parts_of(results, forms)
-    return LstsqResult(x[..., 0] if b.ndim == 1 else x, residuals, rank, s)
+    return collected(LstsqResult(x[..., 0] if b.ndim == 1 else x, residuals, rank, s))
 
 
 def _of_chunk(cut: float | None, errors: ErrorsOption, A: Array, B: Array, J: Array | None = None) -> Any:
@@ -65,49 +63,16 @@ def _of_chunk(cut: float | None, errors: ErrorsOption, A: Array, B: Array, J: Ar
     )
 
 
-def _triangles(A: Lazy, B: Lazy, signs: Array | None, lenient: bool) -> dict[str, Lazy]:
-    """For each sign, a matrix with the same inner products as those rows of [A, B]."""
-    double = np.result_type(result_dtype(A, B), float)
-    A, B = (
-        in_doubles(A.rechunk({1: -1}), "A", lenient),
-        in_doubles(B.rechunk((A.chunks[0], -1)), "b", lenient),
-    )
-    both = da.concatenate([A.astype(double), B.astype(double)], axis=1).rechunk({1: -1})
-    operands = {}
-    for sign in (1,) if signs is None else (1, -1):
-        rows = both if signs is None else rows_of_sign(both, signs, sign)
-        if rows.shape[0] > rows.shape[1]:
-            R, heavy = _tsqr.triangle(rows, lenient, A.shape[1])
-            rows = da.map_blocks(_mixed, R, heavy, A.shape[1], chunks=R.chunks, meta=np.empty((0, 0), double))
-        operands[f"{sign:+}"] = rows
-    return operands
-
-
-def _mixed(R: Array, heavy: Array, n: int) -> Array:
-    """The package takes a light row for one of small weight, but the entries of R are uncertain by the
-    rounding of their columns. Mixing the rows shows that, and changes no inner product. Only rows of like
-    weight are mixed, and the weight of row i is that of the i-th heaviest row that R was made from."""
-    with np.errstate(all="ignore"):
-        weights = np.nanmax(abs(heavy[:n, :n]) / abs(heavy[:, :n]).max(axis=0), axis=1, initial=0)
-    R, first = R.copy(), 0
-    while first < n:  # each turn takes at least one row
-        count = max(int((weights[first:] >= LIKE_WEIGHT * weights[first:].max()).sum()), 1)
-        unitary = ordinary.qr(np.random.default_rng(0).standard_normal((count, count)), count)[0]
-        R[first : first + count] = ordinary.product(unitary, R[first : first + count])
-        first += count
-    return R
-
-
-def _of_triangles(
-    n: int, cut: float | None, origin: Origin, rounded: bool, *parts: Array
+def _of_rows(
+    shape: tuple[int, int], cut: float | None, origin: Origin, rounded: bool, given: Rows
 ) -> tuple[Array, ...]:
-    rows = np.concatenate(parts)[None]
-    signs = np.repeat([[1.0, -1.0][: len(parts)]], [len(part) for part in parts], axis=1)
+    """They are those of [A, B], for an A of that shape."""
+    (m, n), rows, signs = shape, scaled(given.A[None], -given.lift), given.signs[None].astype(float)
     if not np.isfinite(rows).all():
         rows, origin = rows[:0], origin._replace(kept=np.zeros(1, bool))
     A, B = np.ascontiguousarray(rows[..., :n]), np.ascontiguousarray(rows[..., n:])
     system = System(A, B, origin, False, rounded, signs if (signs < 0).any() else None)
-    return least_squares.of_known_shape(least_squares.solve_system(system, cut))
+    return least_squares.of_known_shape(least_squares.solve_system(system, cut, m))
 
 
 def _with_cut(

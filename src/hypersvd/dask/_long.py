@@ -1,4 +1,8 @@
-"""One wide or tall matrix in chunks becomes a small one with the same values, by Dask's TSQR."""
+"""The rows of one long matrix are compressed chunk by chunk, and then in a tree, as in a TSQR.
+
+How many rows a node keeps depends on the data. So they travel as one object, in an array with an entry for
+each node. The factors that lead back stay in the node's own tuple, whose size Dask can see, so that it can
+spill them."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,105 +12,128 @@ import dask.array as da
 import numpy as np
 
 from hypersvd._api import arrays
+from hypersvd._runtime.threads import on_one_thread
 from hypersvd._types import Array
-from hypersvd.dask import _tsqr
+from hypersvd.dask._compression import Group, Rows, compress, expand, stacked
 from hypersvd.dask._stack import Lazy, result_dtype
 
+# The children of a node.
+FAN_IN = 8
 
-class Compressed(NamedTuple):
-    G: Lazy
-    J: Array
-    expand: Callable[[Lazy, Lazy], tuple[Lazy, Lazy]] = lambda U, Vinv: (U, Vinv)  # to those of the original
-
-
-def compress(G: Lazy, J: Array, lenient: bool) -> Compressed:
-    """A stack, or a matrix that is small already, stays as it is. The result of any other is in double."""
-    if G.ndim > 2 or J.ndim > 1 or 0 in G.shape or G.numblocks == (1, 1):
-        return Compressed(G, J)
-    wide = G.shape[0] < G.shape[1]
-    G = in_doubles(G.rechunk({0: -1} if wide else {1: -1}), "G", lenient)
-    if G.npartitions == 1:
-        return Compressed(G, J)
-    if wide:
-        return _of_wide(G, J, lenient)
-    Q, R = _tsqr.qr(G, lenient)
-    return Compressed(R, J, lambda U, Vinv: (_times(Q, U), Vinv))
+OBJECTS = np.empty(0, object)
 
 
-def in_doubles(A: Lazy, name: str, lenient: bool) -> Lazy:
-    """A matrix whose chunks are checked, and ready for the QR."""
-    if not hasattr(A, "to_delayed"):
-        raise NotImplementedError(
-            "One matrix in several chunks needs Dask's TSQR, which its array.query-planning lacks. Turn that "
-            f"off, or rechunk {name} to one chunk."
-        )
-    meta = np.empty((0, 0), np.result_type(result_dtype(A), float))
-    return da.map_blocks(_checked, A, lenient=lenient, argument=name, dtype=meta.dtype, meta=meta)
+class Node(NamedTuple):
+    rows: Rows
+    groups: list[Group]
+    counts: list[int]  # of the rows that have come from each child
 
 
-def rows_of_sign(rows: Lazy, J: Array, sign: int) -> Lazy:
-    counts = tuple(
-        int(np.count_nonzero(part == sign)) for part in np.split(J, np.cumsum(rows.chunks[0])[:-1])
-    )
-    signs, meta = da.from_array(J[:, None], chunks=(rows.chunks[0], 1)), np.empty((0, 0), rows.dtype)
-    return da.map_blocks(_select, rows, signs, sign, chunks=(counts, rows.shape[1:]), meta=meta)
+class Reading(NamedTuple):
+    """What a leaf needs to know. The columns of the operands stand side by side, and the first has the
+    weights."""
+
+    names: tuple[str, ...]
+    is_adjoint: bool  # the operands are the adjoints of what the caller has given
+    lenient: bool
+    with_steps: bool
 
 
-def _checked(block: Array, block_info: Any = None, lenient: bool = False, argument: str = "G") -> Array:
-    """If `lenient`, a chunk that is not finite becomes NaN, which the QR passes on without a warning."""
-    corner = tuple(start for start, _ in block_info[0]["array-location"])
+def _objects(values: list[Any]) -> Array:
+    return np.fromiter(values, object, len(values))
+
+
+def _checked(block: Array, name: str, start: int, how: Reading) -> Array:
     try:
-        doubles = arrays.as_doubles(arrays.as_numbers(block, argument))
-        finite = arrays.finite_slices(doubles, "chunk", lenient) is None
+        doubles = arrays.as_doubles(arrays.as_numbers(block, name))
+        arrays.finite_slices(doubles, "chunk", how.lenient)
     except ValueError as error:
-        raise ValueError(f"In {argument}'s chunk that starts at {corner}: {error}") from None
-    return doubles if finite else np.full_like(doubles, np.nan)
+        corner = (0, start) if how.is_adjoint else (start, 0)
+        raise ValueError(f"In {name}'s chunk that starts at {corner}: {error}") from None
+    return doubles.conj().T if how.is_adjoint else doubles
 
 
-def _of_wide(G: Lazy, J: Array, lenient: bool) -> Compressed:
-    """G* = Q R within each sign, so G = [R₊*, R₋*] diag(Q₊*, Q₋*), and the second factor is J-unitary."""
-    m, rows = G.shape[0], G.conj().T
-    of_rows = da.from_array(J[:, None], chunks=(G.chunks[1], 1))
-    bases, narrow, signs = [], [], []
-    for sign in sorted(set(np.unique(J).tolist()), reverse=True):
-        part = rows_of_sign(rows, J, sign)
-        if len(part) > m:
-            Q, R = _tsqr.qr(part, lenient)
-        else:
-            Q, R = da.from_array(np.eye(len(part), dtype=G.dtype), chunks=(part.chunks[0], -1)), part
-        bases.append(Q)
-        narrow.append(R.rechunk(-1).conj().T)
-        signs.append(np.full(R.shape[0], sign))
-    return Compressed(
-        da.concatenate(narrow, axis=1), np.concatenate(signs), partial(_widened, bases, of_rows)
-    )
+def _node(parts: list[Rows], weighed: int, how: Reading) -> Node:
+    rows, groups = on_one_thread(partial(compress, stacked(parts), weighed, how.with_steps))
+    if not how.lenient and not np.isfinite(rows.A).all():
+        name = how.names[0]
+        raise OverflowError(
+            f"The length of a row or column of {name} overflows double precision; scale {name} down"
+        )
+    return Node(rows, groups * how.with_steps, [len(part.A) for part in parts])
 
 
-def _widened(bases: list[Lazy], of_rows: Lazy, U: Lazy, Vinv: Lazy) -> tuple[Lazy, Lazy]:
-    ends = np.cumsum([Q.shape[1] for Q in bases])
-    parts = [_times(Q, Vinv[:, end - Q.shape[1] : end].conj().T) for Q, end in zip(bases, ends, strict=True)]
-    indexed = [item for part in parts for item in (part, "ij")]
-    options = {"adjust_chunks": {"i": of_rows.chunks[0]}, "meta": np.empty((0, 0), Vinv.dtype)}
-    V = da.blockwise(_merge, "ij", of_rows, "ik", *indexed, align_arrays=False, concatenate=True, **options)
-    return U, V.conj().T
+def _leaf(weighed: int, how: Reading, start: Array, signs: Array, *blocks: Array) -> tuple[Any, ...]:
+    parts = [_checked(block, name, int(start[0]), how) for block, name in zip(blocks, how.names, strict=True)]
+    return tuple(_node([Rows(np.ascontiguousarray(np.hstack(parts)), signs)], weighed, how))
 
 
-def _select(rows: Array, J: Array, sign: int) -> Array:
-    result: Array = rows[J[:, 0] == sign]
+def _branch(weighed: int, how: Reading, children: Array) -> tuple[Any, ...]:
+    return tuple(_node(list(children), weighed, how))
+
+
+def _rows_of(node: tuple[Any, ...]) -> Array:
+    return _objects([node[0]])
+
+
+def _for_children(node: tuple[Any, ...], Y: Array) -> Array:
+    _, groups, counts = node
+    return _objects(np.split(on_one_thread(partial(expand, groups, Y[0])), np.cumsum(counts)[:-1]))
+
+
+def _for_chunk(dtype: Any, node: tuple[Any, ...], Y: Array) -> Array:
+    result: Array = _for_children(node, Y)[0].astype(dtype)
     return result
 
 
-def _merge(J: Array, *parts: Array) -> Array:
-    """The inverse of `_select`, from the parts of the + sign and of the - sign."""
-    if len(parts) == 1:
-        return parts[0]
-    rows = np.empty((len(J), parts[0].shape[1]), parts[0].dtype)
-    rows[J[:, 0] > 0], rows[J[:, 0] < 0] = parts
-    return rows
-
-
-def _times(long: Lazy, small: Lazy) -> Lazy:
-    meta = np.empty((0, 0), long.dtype)
+def _along(function: Callable[..., Any], *operands: Lazy, chunks: Any = 1) -> Lazy:
+    """Chunk by chunk, for operands with one axis and as many chunks."""
+    indexed = [item for A in operands for item in (A, "i")]
     return da.blockwise(
-        np.matmul, "ik", long, "ij", small, "jk", concatenate=True, align_arrays=False, meta=meta
+        function, "i", *indexed, adjust_chunks={"i": chunks}, align_arrays=False, meta=OBJECTS
     )
+
+
+class Tree:
+    """`signs` has one for each row, or is None."""
+
+    def __init__(self, operands: list[Lazy], signs: Array | None, how: Reading) -> None:
+        long, short = (1, 0) if how.is_adjoint else (0, 1)
+        self.chunks, weighed = operands[0].chunks[long], operands[0].shape[short]
+        self.dtype = result_dtype(*operands)
+        self.signs = (
+            da.ones(sum(self.chunks), chunks=(self.chunks,), dtype=np.int8)
+            if signs is None
+            else da.from_array(signs, (self.chunks,))
+        )
+        indexed = [da.from_array(np.cumsum((0, *self.chunks[:-1])), 1), "i", self.signs, "i"]
+        for A, own in zip(operands, "jk", strict=False):
+            indexed += [A.rechunk({long: self.chunks, short: -1}), own + "i" if how.is_adjoint else "i" + own]
+        options = {"adjust_chunks": {"i": 1}, "align_arrays": False, "concatenate": True, "meta": OBJECTS}
+        self.levels = [da.blockwise(partial(_leaf, weighed, how), "i", *indexed, **options)]
+        while self.levels[-1].shape[0] > 1:
+            children = _along(_rows_of, self.levels[-1]).rechunk(FAN_IN)
+            self.levels.append(_along(partial(_branch, weighed, how), children))
+
+    def solved(self, function: Callable[[Rows], Any]) -> Lazy:
+        """An array without axes, whose chunk is what the function makes of the rows at the root."""
+        root, meta = _along(_rows_of, self.levels[-1]), np.empty((), object)
+        return da.blockwise(partial(_at_root, function), "", root, "i", concatenate=True, meta=meta)
+
+    def expanded(self, results: Lazy, index: int, width: int) -> Lazy:
+        """Q Y, where Y is that member of the results."""
+        Y = da.blockwise(partial(_member, index), "i", results, "", new_axes={"i": 1}, meta=OBJECTS)
+        for level, below in zip(self.levels[:0:-1], self.levels[-2::-1], strict=True):
+            fans = tuple(np.diff([*range(0, below.shape[0], FAN_IN), below.shape[0]]).tolist())
+            Y = _along(_for_children, level, Y, chunks=fans).rechunk(1)
+        options = {"new_axes": {"j": width}, "adjust_chunks": {"i": self.chunks}, "align_arrays": False}
+        task, meta = partial(_for_chunk, self.dtype), np.empty((0, 0), self.dtype)
+        return da.blockwise(task, "ij", self.levels[0], "i", Y, "i", meta=meta, **options)
+
+
+def _at_root(function: Callable[[Rows], Any], root: Array) -> tuple[Any, ...]:
+    return tuple(on_one_thread(partial(function, root[0])))
+
+
+def _member(index: int, results: tuple[Any, ...]) -> Array:
+    return _objects([results[index]])

@@ -1,39 +1,60 @@
-"""A result of lazy arrays. It is a Dask collection in its own right, so that `dask.compute` and
-`dask.persist` keep its attributes: they would rebuild any other named tuple from its fields alone."""
+"""A result of lazy arrays, as one Dask collection. It is no tuple, since Dask takes any tuple for a list of
+separate collections, and would rebuild it from its fields alone."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Self, cast
 
 import dask.array as da
-from dask.base import is_dask_collection, tokenize
+from dask.base import DaskMethodsMixin, is_dask_collection, tokenize
 from dask.core import flatten
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-
-from hypersvd._result import HSVDResult
 
 # How a part comes back from its keys' results, or from a graph: a function, and its further arguments.
 Recipe = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
-class LazyResult(HSVDResult):
-    """Any of its parts may have been replaced by an ordinary value."""
+class LazyResult(DaskMethodsMixin):
+    """It has the fields and attributes of a named tuple whose parts are lazy, and unpacks like it. Computing
+    it gives such a tuple of arrays."""
 
     __dask_optimize__ = staticmethod(da.Array.__dask_optimize__)
     __dask_scheduler__ = staticmethod(da.Array.__dask_scheduler__)
 
-    def _parts(self) -> tuple[Any, ...]:
-        return *self, self.signs, self._J, self.info
+    def __init__(self, held: Any) -> None:
+        self._held = held
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_held" or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self._held, name)
+
+    def __iter__(self) -> Iterator[Any]:
+        yield from self._held
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return self._held[index]
+
+    def __repr__(self) -> str:
+        return f"Lazy{self._held!r}"
+
+    def _replace(self, /, **fields: Any) -> Self:
+        return type(self)(self._held._replace(**fields))
+
+    def _parts(self) -> dict[str, Any]:
+        """The fields, and then the attributes that do not follow from them."""
+        attributes = getattr(self._held, "__dict__", {})
+        return {name: x for name, x in (self._held._asdict() | attributes).items() if name != "V"}
 
     def _lazy_parts(self) -> list[Any]:
-        return [part for part in self._parts() if is_dask_collection(part)]
-
-    def _known_parts(self) -> dict[int, Any]:
-        return {i: part for i, part in enumerate(self._parts()) if not is_dask_collection(part)}
+        return [part for part in self._parts().values() if is_dask_collection(part)]
 
     def to_delayed(self) -> Delayed:
-        """The whole result as one Delayed, for the parts of Dask that take any tuple for a list."""
-        key, (rebuild, arguments) = f"hsvd-result-{self.__dask_tokenize__()}", self.__dask_postcompute__()
+        """The whole result as one Delayed."""
+        key, (rebuild, arguments) = f"result-{self.__dask_tokenize__()}", self.__dask_postcompute__()
         layer: dict[Any, Any] = {key: (rebuild, self.__dask_keys__(), *arguments)}
         return Delayed(key, HighLevelGraph.from_collections(key, layer, self._lazy_parts()))
 
@@ -47,7 +68,7 @@ class LazyResult(HSVDResult):
         return [part.__dask_keys__() for part in self._lazy_parts()]
 
     def __dask_tokenize__(self) -> str:
-        return tokenize(*self._parts())
+        return tokenize(type(self._held).__name__, *self._parts().values())
 
     def __dask_postcompute__(self) -> Recipe:
         return _computed, (_Parts([part.__dask_postcompute__() for part in self._lazy_parts()], self),)
@@ -57,22 +78,30 @@ class LazyResult(HSVDResult):
         return _persisted, (_Parts(recipes, self), self.__dask_keys__())
 
 
+def collected(result: Any) -> LazyResult:
+    """The arrays of Dask's query planning cannot be parts of a collection, so there the named tuple stays."""
+    return LazyResult(result) if hasattr(result[0], "to_delayed") else cast(LazyResult, result)
+
+
 class _Parts:
     """Dask would search a list or a tuple for tasks, but passes an object along as it is."""
 
     def __init__(self, recipes: list[Recipe], result: LazyResult) -> None:
-        self.recipes, self.known = recipes, result._known_parts()
+        self.kind, self.recipes, self.names = type(result._held), recipes, list(result._parts())
+        self.known = {name: x for name, x in result._parts().items() if not is_dask_collection(x)}
 
-    def rebuild(self, sources: list[Any], **keywords: Any) -> list[Any]:
+    def rebuild(self, sources: list[Any], **keywords: Any) -> Any:
         pairs = zip(self.recipes, sources, strict=True)
         made = (function(source, *arguments, **keywords) for (function, arguments), source in pairs)
-        return [
-            self.known[i] if i in self.known else next(made) for i in range(len(self.known) + len(sources))
-        ]
+        parts = {name: self.known[name] if name in self.known else next(made) for name in self.names}
+        result = self.kind(*(parts.pop(name) for name in self.kind._fields))
+        for name, attribute in parts.items():
+            setattr(result, name, attribute)
+        return result
 
 
-def _computed(results: list[Any], parts: _Parts) -> HSVDResult:
-    return HSVDResult._with(*parts.rebuild(results))
+def _computed(results: list[Any], parts: _Parts) -> Any:
+    return parts.rebuild(results)
 
 
 def _persisted(graph: Mapping[Any, Any], parts: _Parts, keys: list[Any], **keywords: Any) -> LazyResult:
@@ -80,4 +109,4 @@ def _persisted(graph: Mapping[Any, Any], parts: _Parts, keys: list[Any], **keywo
     own = [list(flatten(of_part)) for of_part in keys]
     finished = len(graph) == len({key for of_part in own for key in of_part}) and not keywords
     graphs = [{key: graph[key] for key in of_part} if finished else graph for of_part in own]
-    return LazyResult._with(*parts.rebuild(graphs, **keywords))
+    return LazyResult(parts.rebuild(graphs, **keywords))

@@ -86,7 +86,7 @@ def by_chunks(function: Callable[..., Sequence[Any]], named: dict[str, Lazy]) ->
         A = A.rechunk((*(chunks[i] if A.shape[i] == stack[i] else -1 for i in axes), -1, -1))
         arguments += [A, (*axes, len(axes) + 2 * number, len(axes) + 2 * number + 1)]
     for i in axes:
-        arguments += [da.from_array(np.arange(stack[i]), (chunks[i],)), (i,)]
+        arguments += [da.arange(stack[i], chunks=(chunks[i],)), (i,)]
     task, meta = Task(function, stack), np.empty((0,) * len(stack), object)
     return da.blockwise(task, axes, *arguments, concatenate=True, dtype=object, meta=meta)
 

@@ -9,18 +9,21 @@ from dask.delayed import delayed
 from numpy.typing import ArrayLike
 
 from hypersvd._api import arrays, inputs, svd
-from hypersvd._api.delivery import deliver_values
+from hypersvd._api.delivery import deliver, deliver_values
 from hypersvd._api.options import ErrorsOption, MethodOption, check_method, is_lenient
+from hypersvd._dense.scaling import scaled
+from hypersvd._dense.vectors import adjoint
 from hypersvd._result import HSVDResult, HSVDValues
 from hypersvd._types import Array, Origin, longest
-from hypersvd.dask._long import Compressed, compress
-from hypersvd.dask._result import LazyResult
-from hypersvd.dask._stack import Lazy, as_lazy, by_chunks, parts_of, result_dtype
+from hypersvd.dask._compression import Rows, expand, without_noise
+from hypersvd.dask._long import Reading, Tree
+from hypersvd.dask._result import LazyResult, collected
+from hypersvd.dask._stack import Form, Lazy, as_lazy, by_chunks, parts_of, result_dtype
 
 
 def hsvd(
     G: ArrayLike, J: ArrayLike | None = None, *, errors: ErrorsOption = "raise", method: MethodOption = "auto"
-) -> HSVDResult:
+) -> LazyResult:
     """The thin result of `hypersvd.hsvd`, as lazy Dask arrays.
 
     A stack is decomposed chunk by chunk. A wide or tall matrix takes a QR factorisation in parts, and then
@@ -37,11 +40,11 @@ def hsvd(
 
     Returns
     -------
-    HSVDResult
-        `U`, `s`, `Vinv`, `signs` and `V` are Dask arrays, and `info` is a Delayed. Pass the whole to
-        `dask.compute` or `dask.persist`, or the parts that you need in one call, so that they share the work.
-        Errors that depend on G's entries are raised then. For a `Client` or a delayed function, pass its
-        ``to_delayed()``.
+    LazyResult
+        It unpacks to the Dask arrays `U`, `s` and `Vinv`. `signs` and `V` are Dask arrays too, and `info` is
+        a Delayed. It is itself a Dask collection, whose ``compute()`` gives an `HSVDResult`. If you need only
+        some parts, compute them in one call, so that they share the work. Errors that depend on G's entries
+        are raised then.
 
     Examples
     --------
@@ -51,61 +54,75 @@ def hsvd(
     >>> hsvd(G, [1] * 17 + [-1] * 8).s.compute()
     array([3.])
     """
-    small, given, dtype = _check(G, J, errors, method)
-    results = _by_chunks(partial(_parts, errors=errors, method=method), small)
-    (m, n), k, own = small.G.shape[-2:], min(small.G.shape[-2:]), result_dtype(small.G)
-    forms = [((m, k), own), ((k,), np.finfo(own).dtype), ((k, n), own), ((k,), np.int64)]
+    A, given = _check(G, J, errors, method)
+    (m, n), k, dtype = A.shape[-2:], min(A.shape[-2:]), result_dtype(A)
+    forms: list[Form] = [((m, k), dtype), ((k,), np.finfo(dtype).dtype), ((k, n), dtype), ((k,), np.int64)]
+    results, tree = _solved(A, given, True, errors=errors, method=method)
     U, s, Vinv, signs = parts_of(results, forms)
-    U, Vinv = (X.astype(dtype) for X in small.expand(U, Vinv))
-    parts = U, _in_precision(s, dtype, errors), Vinv, signs, given
-    if not hasattr(results, "to_delayed"):  # under query planning
-        return HSVDResult._with(*parts, None)  # type: ignore[arg-type]
-    infos = [result[4] for result in results.to_delayed(optimize_graph=False).ravel()]
-    return LazyResult._with(*parts, delayed(longest)(*infos))
+    if tree is not None and m < n:
+        Vinv, given = tree.expanded(results, 2, k).conj().T, tree.signs if given is None else given
+    elif tree is not None:
+        U = tree.expanded(results, 0, k)
+    info = None
+    if hasattr(results, "to_delayed"):  # as it has not under query planning
+        infos = [result[4] for result in results.to_delayed(optimize_graph=False).ravel()]
+        info = delayed(longest, pure=True)(*infos)
+    return collected(HSVDResult._with(U, s, Vinv, signs, np.ones(n) if given is None else given, info))  # type: ignore[arg-type]
 
 
 def hsvdvals(
     G: ArrayLike, J: ArrayLike | None = None, *, errors: ErrorsOption = "raise", method: MethodOption = "auto"
-) -> HSVDValues:
+) -> LazyResult:
     """`hypersvd.hsvdvals`, as lazy arrays. G is a stack or one long matrix, as for `hsvd`."""
-    small, _, dtype = _check(G, J, errors, method)
-    results = _by_chunks(partial(_values, errors=errors, method=method), small)
-    k, real = min(small.G.shape[-2:]), np.finfo(result_dtype(small.G)).dtype
-    s, signs = parts_of(results, [((k,), real), ((k,), np.int64)])
-    return HSVDValues(_in_precision(s, dtype, errors), signs)
+    A, given = _check(G, J, errors, method)
+    k, real = min(A.shape[-2:]), np.finfo(result_dtype(A)).dtype
+    results, _ = _solved(A, given, False, errors=errors, method=method)
+    return collected(HSVDValues(*parts_of(results, [((k,), real), ((k,), np.int64)])))
 
 
 def _check(
     G: ArrayLike, J: ArrayLike | None, errors: ErrorsOption, method: MethodOption
-) -> tuple[Compressed, Array, np.dtype[Any]]:
-    """The problem to solve, the caller's signs, and the dtype of the vectors."""
+) -> tuple[Lazy, Array | None]:
     A = as_lazy(G, "G")
     arrays.check_shape(A.shape, "G", any_length=True)
     check_method(method)
-    signs = inputs.check_signs(J, A.shape).astype(np.int8)
-    return compress(A, signs, is_lenient(errors)), signs, result_dtype(A)
+    is_lenient(errors)
+    return A, None if J is None else inputs.check_signs(J, A.shape).astype(np.int8)
 
 
-def _by_chunks(task: partial[tuple[Any, ...]], problem: Compressed) -> Lazy:
-    """The signs travel as a matrix of one row."""
-    return by_chunks(task, {"G": problem.G, "J": da.from_array(problem.J[..., None, :])})
+def _solved(G: Lazy, J: Array | None, vectors: bool, **options: Any) -> tuple[Lazy, Tree | None]:
+    """The tuples of results, and the tree if G is one long matrix. The signs of a stack travel as a matrix of
+    one row."""
+    wide = G.shape[-2] < G.shape[-1]
+    if G.ndim > 2 or (J is not None and J.ndim > 1) or 0 in G.shape or G.numblocks[wide] == 1:
+        signs = {} if J is None else {"J": da.from_array(J[..., None, :])}
+        return by_chunks(partial(_of_chunk, vectors, **options), {"G": G, **signs}), None
+    tree = Tree([G], J if wide else None, Reading(("G",), wide, is_lenient(options["errors"]), vectors))
+    origin = Origin(single=arrays.is_single(G.dtype), lenient=is_lenient(options["errors"]))
+    return tree.solved(partial(_of_rows, vectors, wide, None if wide else J, origin, **options)), tree
 
 
-def _parts(G: Array, J: Array, **options: Any) -> tuple[Any, ...]:
+def _of_chunk(vectors: bool, G: Array, J: Array | None = None, **options: Any) -> tuple[Any, ...]:
     """A plain tuple, which Dask passes along as it is."""
-    result = svd.hsvd(G, J[..., 0, :], **options)
+    signs = None if J is None else J[..., 0, :]
+    if not vectors:
+        return tuple(svd.hsvdvals(G, signs, **options))
+    result = svd.hsvd(G, signs, **options)
     return *result, result.signs, result.info
 
 
-def _values(G: Array, J: Array, **options: Any) -> tuple[Any, ...]:
-    return tuple(svd.hsvdvals(G, J[..., 0, :], **options))
-
-
-def _in_precision(s: Lazy, dtype: np.dtype[Any], errors: ErrorsOption) -> Lazy:
-    """A long matrix in single precision has been solved in double."""
-    real = np.finfo(dtype).dtype
-    return s if s.dtype == real else s.map_blocks(_narrowed, True, is_lenient(errors), meta=np.empty(0, real))
-
-
-def _narrowed(s: Array, single: bool, lenient: bool = False) -> Array:
-    return deliver_values(s[None], Origin(single=single, lenient=lenient))
+def _of_rows(
+    vectors: bool, wide: bool, J: Array | None, origin: Origin, given: Rows, **options: Any
+) -> tuple[Any, ...]:
+    """The rows are those of a tall G, or of the adjoint of a wide one. The vectors along that side come as
+    columns, and stay in double precision."""
+    rows, groups = without_noise(given)
+    G, J = (adjoint(rows.A), rows.signs) if wide else (rows.A, J)
+    parts = _of_chunk(vectors, G, None if J is None else J[None], **options)
+    s = deliver_values(scaled(parts[vectors][None], -rows.lift), origin)
+    if not vectors:
+        return s, parts[1]
+    U, _, Vinv, signs, info = parts
+    if wide:
+        return deliver(U[None], origin), s, expand(groups, adjoint(Vinv)), signs, info
+    return expand(groups, U), s, deliver(Vinv[None], origin), signs, info
