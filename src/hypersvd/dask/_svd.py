@@ -60,7 +60,7 @@ def hsvd(
     results, tree = _solved(A, given, True, errors=errors, method=method)
     U, s, Vinv, signs = parts_of(results, forms)
     if tree is not None and m < n:
-        Vinv, given = tree.expanded(results, 2, k).conj().T, tree.signs if given is None else given
+        Vinv, given = tree.expanded(results, 2, k).conj().T, tree.signs
     elif tree is not None:
         U = tree.expanded(results, 0, k)
     info = None
