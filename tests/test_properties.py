@@ -52,7 +52,7 @@ def test_integer_matrices_are_judged_as_by_exact_ranks(problem, method, full, ex
         with pytest.raises(NoHSVDError):
             hsvd(scaled, J, method=method, full_matrices=full)
     s, kept = hsvdvals(G, J, method=method)
-    assert np.count_nonzero(s > 1e-12) == exact_rank(H)
+    assert np.count_nonzero(s) == exact_rank(H)
     assert np.sort([*kept * s**2, *[0] * (len(G) - len(s))]) == pytest.approx(
         np.linalg.eigvalsh(H), abs=1e-12
     )

@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse
+import stored
 from fuzzers import few
 from oracle import EPS, adjoint, gaussian, relative_error, unitary
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
@@ -128,7 +129,8 @@ def test_the_null_space_is_found_at_the_end_where_it_lies(field):
 
 def test_a_null_space_is_found_below_a_crowd_of_small_values():
     """From this case's start, one run of ARPACK passes over it."""
-    assert few.check(11713) == "verified"
+    [problem] = stored.problems("crowded_null_space")
+    assert hsvds(**problem, k=1, which="SA", rng=11713).s <= 100 * EPS
 
 
 def test_a_value_that_overflows_is_reported_as_that():

@@ -2,6 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.linalg
+import stored
 from fuzzers import pencils
 from oracle import adjoint, assert_phases, gaussian, hermitian, pair_error
 
@@ -23,18 +24,19 @@ def test_fuzzed_pencils_have_their_known_spectra():
     assert {pencils.check(seed)[0] for seed in range(300)} == {"exact", "rounded", "single", "inexact"}
 
 
-def test_exact_cancellation_does_not_defeat_the_condensation():
-    assert pencils.check(1246, plain=True)[0] == "exact"
+@pytest.mark.parametrize("problem", stored.problems("exact_cancellation"))
+def test_exact_cancellation_does_not_defeat_the_condensation(problem):
+    assert pencils.verify(**problem)[0] == "exact"
 
 
-@pytest.mark.parametrize("seed", [7009266, 7012308, 7104330, 7104629])
-def test_a_coordinate_with_almost_no_mass_does_not_drown_the_null_vectors(seed):
-    assert pencils.check(seed, plain=True)[0] in ("rounded", "single")
+@pytest.mark.parametrize("problem", stored.problems("almost_no_mass"))
+def test_a_coordinate_with_almost_no_mass_does_not_drown_the_null_vectors(problem):
+    assert pencils.verify(**problem)[0] in ("rounded", "single")
 
 
-@pytest.mark.parametrize("seed", [7005399, 7009464, 7013219, 7015782, 7016736])
-def test_massless_coordinates_in_units_far_apart_get_their_components(seed):
-    assert pencils.check(seed, plain=True)[0] == "exact"
+@pytest.mark.parametrize("problem", stored.problems("massless_units"))
+def test_massless_coordinates_in_units_far_apart_get_their_components(problem):
+    assert pencils.verify(**problem)[0] == "exact"
 
 
 @pytest.mark.parametrize("n", [5, 10])
@@ -122,25 +124,6 @@ def test_a_ring_of_resistors_with_floating_capacitors(seed, held):
     assert np.isnan(values).sum() == (held == "not at all")
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        93,
-        639,
-        102968,
-        109176,
-        130513,
-        153106,
-        154822,
-        155565,
-        158584,
-        168708,
-        169761,
-        232659,
-        1077722,
-        2038235,
-        2066758,
-    ],
-)
-def test_the_errors_of_long_null_vectors_make_no_false_multiplier(seed):
-    assert pencils.check(seed)[1] <= 1000
+@pytest.mark.parametrize("problem", stored.problems("false_multipliers"))
+def test_the_errors_of_long_null_vectors_make_no_false_multiplier(problem):
+    assert pencils.verify(**problem)[0] == problem["kind"]

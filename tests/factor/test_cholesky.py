@@ -183,4 +183,5 @@ def test_a_slightly_negative_eigenvalue_is_not_gathered_into_one_entry(n, field,
 
 
 def test_a_pivot_that_underflows_in_single_precision_keeps_its_column():
-    assert fuzzers.roots.check(120649)[0] == "answered"
+    G = np.array([[512, 1, 0], [513, 1, 0], [1, 1, 1]]) * 2.0 ** np.array([[-149], [-149], [0]])
+    assert (cholesky_factored(G.astype("f")).diagonal() > 0).all()

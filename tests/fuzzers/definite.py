@@ -13,7 +13,7 @@ import hypersvd
 from fuzzers.wild import matrix
 from hypersvd import NoHSVDError, NotPositiveDefiniteError
 
-UNITS = 2000
+UNITS = 200
 
 # The spacing of the subnormal numbers: no result is stored more closely.
 GRAIN = mpmath.ldexp(1, -1074)

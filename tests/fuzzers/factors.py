@@ -15,6 +15,8 @@ USUAL = [jacobi(), kogbetliantz(), jacobi(**FORMS["correction"]), jacobi(block_e
 EXPERIMENTAL = [Kogbetliantz.paper(), Kogbetliantz(upsilon=0.8), Kogbetliantz(pivots=2, precondition=False)]
 BLOCKS = [Kogbetliantz(block=width, max_cycles=20) for width in (2, 3, 4, 8, 13, 32, "auto")]
 
+UNITS = 200
+
 
 def assert_spectrum(G, J, values, signs, vectors=None):
     """Against G J G* in plain double, which is right relative to the norm of G."""
@@ -22,7 +24,7 @@ def assert_spectrum(G, J, values, signs, vectors=None):
     A, s = times_power_of_two(G, shift), np.ldexp(values, shift)
     H, allowed = (
         A * J @ A.conj().T,
-        2000 * EPS * np.linalg.norm(A) ** 2 + np.ldexp(8.0 * G.size, shift - 1074),
+        UNITS * EPS * np.linalg.norm(A) ** 2 + np.ldexp(8.0 * G.size, shift - 1074),
     )
     padded = np.concatenate([signs * s**2, np.zeros(len(H) - len(s))])
     assert abs(np.sort(padded) - np.linalg.eigvalsh(H)).max(initial=0) <= allowed
@@ -37,7 +39,7 @@ def try_hsvd(rng, G, J, method):
     )
     last = hypersvd.HSVDResult(*(X[-1] for X in result))
     last.signs = result.signs[-1]
-    assert_hsvd(G, J, last, units=2000)
+    assert_hsvd(G, J, last, units=UNITS)
 
 
 def try_hsvdvals(rng, G, J, method):
@@ -57,9 +59,9 @@ def try_jurv(rng, G, J, method):
     U, R, Vinv, signs = hypersvd.jurv(G, J)
     shift, lengths = shift_of(G), np.linalg.norm(Vinv, axis=1)
     A, growth = times_power_of_two(G, shift), lengths.max(initial=1)
-    allowed = growth * (2000 * EPS * np.linalg.norm(A) + np.ldexp(float(G.size), shift - 1074))
+    allowed = growth * (UNITS * EPS * np.linalg.norm(A) + np.ldexp(float(G.size), shift - 1074))
     assert np.linalg.norm(A - U @ times_power_of_two(R, shift) @ Vinv) <= allowed
-    assert np.all(abs(Vinv * J @ Vinv.conj().T - np.diag(signs)) <= 2000 * EPS * np.outer(lengths, lengths))
+    assert np.all(abs(Vinv * J @ Vinv.conj().T - np.diag(signs)) <= UNITS * EPS * np.outer(lengths, lengths))
 
 
 def try_eigh(rng, G, J, method):
@@ -68,16 +70,16 @@ def try_eigh(rng, G, J, method):
     H = H + H.conj().T + np.diag(G.diagonal().real)
     values, vectors = hypersvd.eigh(H, method=method)
     shift = shift_of(H)
-    A, allowed = times_power_of_two(H, shift), 2000 * EPS + np.ldexp(float(k), shift - 1074)
+    A, allowed = times_power_of_two(H, shift), UNITS * EPS + np.ldexp(float(k), shift - 1074)
     assert abs(A @ vectors - vectors * np.ldexp(values, shift)).max(initial=0) <= allowed * max(
         np.linalg.norm(A), 1
     )
-    assert abs(vectors.conj().T @ vectors - np.eye(k)).max(initial=0) <= 2000 * EPS
+    assert abs(vectors.conj().T @ vectors - np.eye(k)).max(initial=0) <= UNITS * EPS
 
 
 def try_eigh_factored(rng, G, J, method):
     values, vectors = hypersvd.eigh_factored(G, J, method=method)
-    assert abs(vectors.conj().T @ vectors - np.eye(len(values))).max(initial=0) <= 2000 * EPS
+    assert abs(vectors.conj().T @ vectors - np.eye(len(values))).max(initial=0) <= UNITS * EPS
     if shift_of(G) < 450:  # otherwise the eigenvalues underflow
         assert_spectrum(G, J, np.sqrt(abs(values)), np.sign(values), vectors)
 

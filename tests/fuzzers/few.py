@@ -12,6 +12,8 @@ from hypersvd.sparse import hsvds
 
 SCORES = {"LM": np.abs, "LA": np.positive, "SA": np.negative}
 
+UNITS = 200
+
 
 def penalised(rng):
     """G and J, and the eigenvalues that are left beside the penalties'. Each penalty is on a row, a column or
@@ -73,7 +75,7 @@ def check(seed):
         values = np.linalg.eigvalsh(A * J @ adjoint(A))
         values = values[np.argsort(abs(values))[-min(shape) :]]
         wanted = np.sort(SCORES[which](values))[-k:]
-        allowed = 2000 * EPS * np.linalg.norm(A) ** 2 + np.ldexp(8.0 * G.size, shift - 1074)
+        allowed = UNITS * EPS * np.linalg.norm(A) ** 2 + np.ldexp(8.0 * G.size, shift - 1074)
         try:
             result = hsvds(form(G), J, k, which=which, rng=seed)
         except NoHSVDError:
@@ -89,7 +91,7 @@ def check(seed):
             return "ConvergenceError"
         found = result.signs * np.ldexp(result.s, shift) ** 2
         assert abs(np.sort(SCORES[which](found)) - wanted).max() <= allowed
-        assert abs(adjoint(result.U) @ result.U - np.eye(k)).max() <= 2000 * EPS
+        assert abs(adjoint(result.U) @ result.U - np.eye(k)).max() <= UNITS * EPS
         s, V = np.ldexp(result.s, shift), result.V
         assert abs((A @ V - result.U * s) * s).max() <= allowed * abs(V).max() ** 2
         assert abs((adjoint(A) @ result.U - adjoint(result.Vinv) * s) * s).max() <= allowed * abs(V).max()

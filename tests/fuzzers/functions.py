@@ -8,7 +8,7 @@ import hypersvd
 from fuzzers.fits import gaussian, units
 
 # In roundings of the entries.
-MOST_ERROR = 1000
+MOST_ERROR = 400
 
 
 def root_of_rounded(B, rank, rng):

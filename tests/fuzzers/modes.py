@@ -53,7 +53,7 @@ def check(seed):
     S = squeezer(N, seed, field, rng.choice([0, 0.4, 1])) if rng.random() < 0.8 else np.eye(2 * N)
     H = adjoint(S) @ H @ S * (scale := 2.0 ** rng.choice([0, -900, 900]))
     energies, T = bogoliubov([H] * rng.choice([1, 6]), errors="nan")
-    lacking = assert_modes(H / scale, energies[-1] / scale, T[-1], paired, units=1000)
+    lacking = assert_modes(H / scale, energies[-1] / scale, T[-1], paired, units=500)
     assert lacking == 2 * np.sum(kinds == 3), seed
     assert abs(energies[-1] / scale - np.sort(halves).ravel()).max() <= 1e4 * EPS, seed
     return "with Goldstone modes" if lacking else "gapped" if halves.all() else "with zero modes"

@@ -95,8 +95,11 @@ def draw(seed):
 
 
 def check(seed):
+    return verify(*draw(seed))
+
+
+def verify(rng, function, G, J, method):
     """Also returns the worst error over ε κ."""
-    rng, function, G, J, method = draw(seed)
     spectrum = Spectrum(G, J)
     missing = J is not None and np.ptp(exact_ranks(G, J)) > 0
     try:

@@ -3,6 +3,7 @@
 import numpy as np
 import patterns
 import pytest
+import stored
 from certificate import assert_values
 from fuzzers import values as fuzzed
 from oracle import EPS, assert_hsvd, gaussian, graded, signed, slice_of, times_power_of_two
@@ -159,7 +160,9 @@ def test_fuzzed_patterns_are_right_to_their_sensitivity():
 
 def test_a_rounding_error_in_a_sensitivity_makes_no_noise():
     """A triangle whose least value, 5e-104, has κ = 18. Its last pivots cancel to 30 digits."""
-    assert fuzzed.check(309660)[0] == "verified"
+    [problem], rng = stored.problems("deep_cancellation"), np.random.default_rng(0)
+    for _ in range(4):  # alone, and in a stack
+        assert fuzzed.verify(rng, fuzzed._hsvd, **problem, method="blocks")[0] == "verified"
 
 
 @pytest.mark.sanitized

@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+import stored
 from fuzzers import values as fuzzed
 from oracle import EPS, adjoint, assert_hsvd, gaussian, graded, hermitian, pair_error, triplet_error
 from routes import jacobi
@@ -139,4 +140,6 @@ def test_and_each_mode_of_a_covariance(n):
 
 def test_a_line_that_the_reduction_has_cleared_of_noise_spoils_no_orthogonality():
     """Most values of this matrix are undetermined, and elimination changes its shortest column."""
-    assert fuzzed.check(403565)[0] == "verified"
+    [problem], rng = stored.problems("cleared_line"), np.random.default_rng(0)
+    for _ in range(4):  # alone, and in a stack
+        assert fuzzed.verify(rng, fuzzed._hsvd, **problem, method="kogbetliantz")[0] == "verified"
