@@ -29,13 +29,13 @@ EXTRA = os.environ.get("HYPERSVD_CFLAGS", "").split()
 X86_SETS = {name: SETTINGS[name] for name in ("avx2", "avx512")}
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED") and platform.python_implementation() == "CPython"
 HEADERS = sorted(str(path) for path in Path("csrc").rglob("*.h"))
-NATIVE = "hypersvd._runtime.native"
+NATIVE = "hypersvd._core.native"
 
 # These are compiled once, each into its module. All other C files are kernels.
 PLAIN_C = {
-    NATIVE: ["csrc/runtime/arena.c", "csrc/runtime/context.c", "csrc/runtime/dispatch.c"],
-    "hypersvd._runtime.scheduler": ["csrc/runtime/spares.c"],
-    "hypersvd._runtime.threads": ["csrc/runtime/cores.c", "csrc/runtime/threads.c"],
+    NATIVE: ["csrc/runtime/arena.c", "csrc/runtime/context.c", "csrc/table/dispatch.c"],
+    "hypersvd._core.scheduler": ["csrc/runtime/block_cache.c"],
+    "hypersvd._core.threads": ["csrc/runtime/cores.c", "csrc/runtime/threads.c"],
 }
 KERNELS = sorted({path.as_posix() for path in Path("csrc").rglob("*.c")}.difference(*PLAIN_C.values()))
 

@@ -1,4 +1,5 @@
-"""Times Jacobi on both sides of the crossovers in csrc/route/thresholds.h, as multiples of the best time."""
+"""Times Jacobi on both sides of the crossovers in csrc/analysis/thresholds.h, as multiples of the best
+time."""
 
 from functools import partial
 from timeit import timeit
@@ -6,11 +7,11 @@ from timeit import timeit
 from timing import gaussian, graded, in_turns, table
 
 import hypersvd
-from hypersvd._driver.job import Method
-from hypersvd._driver.thresholds import Thresholds
+from hypersvd._hsvd.job import Method
+from hypersvd._hsvd.thresholds import Thresholds
 
 STACKS = [(2, 8, 8), (4, 8, 8), *((256, n, n) for n in (8, 16, 24, 32)), (256, 6, 200)]
-LANES = {"lanes": {"across_count": 1, "across_entries": 10**9}, "one at a time": {"across_entries": 0}}
+LANES = {"lanes": {"batch_count": 1, "batch_entries": 10**9}, "one at a time": {"batch_entries": 0}}
 COSTS = {f"`sweep_cost={cost}`": {"sweep_cost": cost} for cost in (0, 3, 6, 12, 48)}
 
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from timing import table
 from workloads import WORKLOADS
 
-from hypersvd._runtime.rehearsal import rehearse
+from hypersvd._core.rehearsal import rehearse
 
 # Seconds to open and close a parallel region, for each doubling of the threads.
 REGION = 1e-6

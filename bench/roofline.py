@@ -21,14 +21,14 @@ from threadpoolctl import threadpool_limits
 from timing import gaussian, graded, table
 
 import hypersvd
-from hypersvd._dense.ordinary import eigenpairs, product, qr
-from hypersvd._factor import bunch_parlett
-from hypersvd._factor.splits import lower_factor
-from hypersvd._runtime import native
-from hypersvd._runtime.memory import aligned_zeros
-from hypersvd._runtime.progress import SILENT
-from hypersvd._solvers.kogbetliantz import ordering, transform, weights
-from hypersvd._solvers.kogbetliantz.iterate import Iterate
+from hypersvd._core import native
+from hypersvd._core.memory import aligned_zeros
+from hypersvd._core.ordinary import eigenpairs, product, qr
+from hypersvd._core.progress import SILENT
+from hypersvd._kogbetliantz import ordering, transform, weights
+from hypersvd._kogbetliantz.iterate import Iterate
+from hypersvd._rrd import bunch_parlett
+from hypersvd._rrd.binding import lower_factor
 from hypersvd._types import Want
 
 ROOT = Path(__file__).parent.parent

@@ -15,7 +15,7 @@ import numpy as np
 from timing import table
 
 from hypersvd import hsvd2x2
-from hypersvd._runtime import native
+from hypersvd._core import native
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import bounds

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from timing import beside, gaussian, graded, table
 
 import hypersvd
-from hypersvd._dense import ordinary
+from hypersvd._core import ordinary
 
 
 def peak_memory(call, G):

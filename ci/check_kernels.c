@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "runtime/kernels.h"
+#include "table/kernels.h"
 
 enum { COUNT = 11, MOST = 24, DOUBLES = 2 * COUNT * MOST * MOST };
 
@@ -53,15 +53,15 @@ static void judge_hsvd(const char *what, int m, int n) {
     judge(what, error);
 }
 
-static void check_route(const hsvd_kernels *k, int m, int n, bool across) {
+static void check_route(const hsvd_kernels *k, int m, int n, bool batched) {
     int64_t signs[COUNT * MOST];
     hsvd_record records[COUNT] = {0};
     hsvd_thresholds thresholds = hsvd_default_thresholds();
-    thresholds.across_entries = across ? PTRDIFF_MAX : 0;
+    thresholds.batch_entries = batched ? PTRDIFF_MAX : 0;
     const hsvd_request request = {&thresholds, HSVD_GIVEN, .left = true, .right = true};
     run(k->solve_stack, &(hsvd_stack){COUNT, m, n, g, j, 0, request, .u = u, .s = s, .vinv = vinv,
                                       .signs = signs, .records = records});
-    judge_hsvd(across ? "Jacobi across the lanes" : "Jacobi along the rows", m, n);
+    judge_hsvd(batched ? "Jacobi batched the lanes" : "Jacobi along the rows", m, n);
 }
 
 static void check_bunch_parlett(const hsvd_kernels *k) {
@@ -112,10 +112,10 @@ int main(void) {
             uint8_t defined[COUNT];
             k->batch_2x2(&(hsvd_batch2){g, j, 0, 1, u, s, vinv, defined}, 0, COUNT);
             judge_hsvd("the 2×2 HSVD", 2, 2);
-            for (int across = 0; across <= 1; across++) {
-                check_route(k, MOST, MOST, across);
-                check_route(k, 6, 19, across);
-                check_route(k, 19, 6, across);
+            for (int batched = 0; batched <= 1; batched++) {
+                check_route(k, MOST, MOST, batched);
+                check_route(k, 6, 19, batched);
+                check_route(k, 19, 6, batched);
             }
             check_bunch_parlett(k);
             check_cholesky(k, 5);

@@ -30,12 +30,12 @@ build_check() {
     for set in "${!sets[@]}"; do
         for field in real complex; do
             for source in csrc/*/*.c; do
-                [[ $source = csrc/runtime/@(arena|context|cores|dispatch|spares|threads).c ]] && continue
+                [[ $source = csrc/@(runtime/*|table/dispatch).c ]] && continue
                 echo ${sets[$set]} -DCOMPLEX=$([ $field = real ] && echo 0 || echo 1) -DTABLE="hsvd_${set}_$field" \
                     -DREAL_TABLE="hsvd_${set}_real" -c "$source" -o "$objects/$set-$field-${source//\//-}.o"
             done
         done
     done | xargs -L1 -P"$(nproc)" "$@" -Icsrc -Ici/quick
     [ -z "${LINKER:-}" ] || set -- $LINKER
-    "$@" -Icsrc $defines ci/check_kernels.c csrc/runtime/{arena,context,cores,dispatch,spares,threads}.c "$objects"/*.o -lm -o "$output"
+    "$@" -Icsrc $defines ci/check_kernels.c csrc/runtime/*.c csrc/table/dispatch.c "$objects"/*.o -lm -o "$output"
 }

@@ -14,20 +14,16 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 COMPILER = os.environ.get("CC", "cc").split()
 
-# What each folder of csrc may include, beside itself. All see the table of kernels, which names all their
-# types.
-BELOW = {
-    "simd": set(),
-    "dense": {"simd", "runtime"},
-    "factor": {"simd", "runtime", "dense"},
-    "cholesky": {"simd", "runtime", "dense"},
-    "jacobi": {"simd", "runtime", "dense"},
-    "kogbetliantz": {"simd", "runtime", "dense"},
-    "careful": {"simd", "runtime", "dense"},
-    "vectors": {"simd", "runtime", "dense"},
-    "lstsq": {"simd", "runtime", "dense"},
-    "route": {"simd", "runtime", "dense", "careful", "vectors", "factor", "jacobi", "kogbetliantz"},
-}
+# The folders of csrc, from the bottom up. Each may include itself and the layers below its own.
+LAYERS = [
+    {"simd", "runtime"},
+    {"dense"},
+    {"precision", "analysis"},
+    {"rrd", "jacobi", "kogbetliantz", "cholesky", "refine"},
+    {"hsvd", "eigh", "lstsq"},
+    {"table"},
+]
+BELOW = {folder: set().union(*LAYERS[:i]) for i, layer in enumerate(LAYERS) for folder in layer}
 
 
 def copy_as_python(target):
@@ -48,7 +44,7 @@ def faults_in_c():
     for path in sorted(ROOT.glob("csrc/*/*")):
         folder = path.parent.name
         for other, name in re.findall(r'#include "(\w+)/(.*)"', path.read_text(encoding="utf-8")):
-            if name.endswith(".c") or (folder != "runtime" and other not in {folder, *BELOW[folder]}):
+            if name.endswith(".c") or other not in {folder, *BELOW[folder]}:
                 yield f"{path} must not include {other}/{name}"
         flags = ["-fsyntax-only", "-Werror", "-DTABLE=table", "-DCOMPLEX=1", f"-I{ROOT / 'csrc'}", "-xc"]
         if path.suffix == ".h" and subprocess.run([*COMPILER, *flags, path]).returncode:

@@ -9,7 +9,7 @@ import numpy as np
 
 import hypersvd
 from hypersvd import testing
-from hypersvd._runtime.threads import most_threads
+from hypersvd._core.threads import most_threads
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--threads", type=int, help="fail unless the kernels run on so many threads")

@@ -41,7 +41,7 @@ try() {  # a Python, a requirement on NumPy, and one on Dask
     "$venv/bin/python" -m pip install --quiet --only-binary :all: dist/*.whl "$2"
     (cd "$work" && OMP_NUM_THREADS=2 "$venv/bin/python" -W error "$root/ci/smoke.py" --threads 2)
     "$venv/bin/python" -m pip install --quiet pytest hypothesis mpmath python-flint scipy "$2" ${3:+"$3"}
-    "$venv/bin/python" -m pytest -p no:cacheprovider tests/api/test_{hermitian,symmetry}.py tests/test_{properties,testing}.py \
+    "$venv/bin/python" -m pytest -p no:cacheprovider tests/eigh/test_api.py tests/inputs/test_hermitian.py tests/test_{properties,testing}.py \
         ${3:+tests/lazy} -k "not avx2 and not baseline and not any_chunks and not sorted_signs and not either_side"
 }
 try "$(head -1 <<< "$pythons")" "numpy==1.26.*" "dask[array,distributed]==2024.8.0"

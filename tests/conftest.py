@@ -5,7 +5,7 @@ import memo
 import pytest
 from hypothesis import settings
 
-from hypersvd._runtime import native
+from hypersvd._core import native
 
 # The tests share their cores, and a team would otherwise stay out of their way.
 os.environ["OMP_DYNAMIC"] = "false"

@@ -1,21 +1,21 @@
 """Forces a route by its thresholds, and asks which parts of it a call has taken."""
 
 from hypersvd import Kogbetliantz
-from hypersvd._driver.job import Method
-from hypersvd._driver.thresholds import Thresholds
+from hypersvd._hsvd.job import Method
+from hypersvd._hsvd.thresholds import Thresholds
 
-REDUCTION = {"J-LQ", "elimination", "careful route"}
+RRD = {"J-LQ", "elimination", "exact deflation"}
 
 # The ways in which Jacobi can go through its pairs.
 FORMS = {
-    "lanes": {"across_count": 1, "across_entries": 10**9},
-    "sweep": {"across_entries": 0, "sweep_cost": 0},
-    "correction": {"across_entries": 0, "sweep_cost": 10**9},
+    "lanes": {"batch_count": 1, "batch_entries": 10**9},
+    "sweep": {"batch_entries": 0, "sweep_cost": 0},
+    "correction": {"batch_entries": 0, "sweep_cost": 10**9},
 }
 
 
 def jacobi(**thresholds):
-    """A method whose `trail` gathers the names of the parts that its calls take."""
+    """A method whose `trace` gathers the names of the parts that its calls take."""
     return Method(None, Thresholds(**thresholds), set())
 
 
@@ -23,7 +23,7 @@ def kogbetliantz(**thresholds):
     return Method(Kogbetliantz(), Thresholds(level_bits=-1, **thresholds), set())
 
 
-def trail_of(function, *operands, **options):
+def trace_of(function, *operands, **options):
     method = jacobi()
     function(*operands, method=method, **options)
-    return method.trail
+    return method.trace

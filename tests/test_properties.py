@@ -10,7 +10,7 @@ from oracle import assert_hsvd, gaussian, relative_error, signed
 from sensitivity import exact_rank
 
 from hypersvd import NoHSVDError, hsvd, hsvdvals
-from hypersvd._driver.route import PARTS_OF_ROUTE
+from hypersvd._hsvd.binding import PARTS_OF_ROUTE
 
 methods = st.sampled_from(["jacobi", "kogbetliantz"])
 
@@ -80,7 +80,7 @@ def test_permutations_and_a_change_of_sign_keep_the_values(problem, method, seed
 def test_fuzzed_calls_end_in_a_verified_answer_or_a_documented_error():
     outcomes = [factors.check(seed) for seed in range(700)]
     assert outcomes.count("verified") > 600
-    reached = set().union(*(method.trail for method in factors.USUAL))
+    reached = set().union(*(method.trace for method in factors.USUAL))
     assert set(PARTS_OF_ROUTE) - reached <= {
         "clusters",
         "late rank",

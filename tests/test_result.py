@@ -10,7 +10,7 @@ from oracle import gaussian
 
 import hypersvd
 from hypersvd import hsvd
-from hypersvd._runtime.progress import Progress
+from hypersvd._core.progress import Progress
 
 
 @pytest.mark.parametrize(
@@ -38,8 +38,9 @@ def test_errors_and_options_cross_process_boundaries():
         assert repr(pickle.loads(pickle.dumps(thing))) == repr(thing)
 
 
-def test_a_pickle_finds_the_progress_record_by_its_former_name():
-    assert pickle.loads(b"chypersvd._progress\nProgress\n.") is Progress
+@pytest.mark.parametrize("module", [b"_progress", b"_runtime.progress"])
+def test_a_pickle_finds_the_progress_record_by_its_former_names(module):
+    assert pickle.loads(b"chypersvd.%s\nProgress\n." % module) is Progress
 
 
 def test_the_version_is_that_of_the_installed_distribution():

@@ -2,11 +2,12 @@
 #ifndef HSVD_CHOLESKY_ATTEMPTS_H
 #define HSVD_CHOLESKY_ATTEMPTS_H
 
-#include "runtime/kernels.h"
+#include "cholesky/cholesky.h"
+#include "runtime/kernel.h"
 #include "simd/num.h"
 
-/* across.c: a bit for each lane. */
-unsigned KERNEL(across)(const hsvd_cholesky c[LANES], hsvd_arena *scratch);
+/* batched.c: a bit for each lane. */
+unsigned KERNEL(batched)(const hsvd_cholesky c[LANES], hsvd_arena *scratch);
 
 /* unpivoted.c */
 bool KERNEL(evidently_singular)(const hsvd_cholesky *);

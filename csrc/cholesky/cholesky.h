@@ -13,6 +13,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "runtime/kernel.h"
+
 /* The lower triangular `out` with out out* = H, or = L L* + X J X*. All are in NumPy's layout. */
 typedef struct {
     ptrdiff_t n, k;
@@ -34,5 +36,11 @@ typedef struct {
     ptrdiff_t a_step, x_step, j_step; /* the doubles between slices: 0 for an operand that all share */
     uint8_t *solved;
 } hsvd_cholesky_stack;
+
+/* driver.c: a task on an hsvd_cholesky_stack */
+void KERNEL(cholesky)(void *job, ptrdiff_t index, hsvd_context *);
+
+/* nearly_singular.c */
+bool KERNEL(is_nearly_singular)(const hsvd_cholesky *, double bound, double *room);
 
 #endif

@@ -6,6 +6,7 @@
  * errors would swamp a pivot. Its J-products with the other rows are then dropped, so they must be
  * negligible.
  */
+#include "dense/slices.h"
 #include "cholesky/pivoted.h"
 #include "cholesky/reflector.h"
 

@@ -2,6 +2,7 @@
  * rows above it can magnify the rounding error in a zero pivot by any factor. */
 #include <string.h>
 
+#include "dense/slices.h"
 #include "cholesky/pivoted.h"
 
 /* Row i of the root as it is stored, which is L or its adjoint. */
@@ -49,6 +50,7 @@ static double squared_length(const double *y, ptrdiff_t n, const double *units) 
  * eigenvalue is at least a third of the determinant. LINPACK's estimate bounds it from above. `room` holds 3n
  * doubles. */
 bool KERNEL(is_nearly_singular)(const hsvd_cholesky *c, double bound, double *room) {
+    REQUIRE(bound >= 0);
     double determinant = 1, *units = room, *y = room + c->n;
     for (ptrdiff_t i = 0; i < c->n; i++) {
         units[i] = unit_of(c, i);

@@ -3,6 +3,7 @@
 #ifndef HSVD_CHOLESKY_PIVOTED_H
 #define HSVD_CHOLESKY_PIVOTED_H
 
+#include "cholesky/cholesky.h"
 #include "dense/block.h"
 
 /* The attempt with pivoting. */

@@ -8,7 +8,8 @@
 #ifndef HSVD_CHOLESKY_TILES_H
 #define HSVD_CHOLESKY_TILES_H
 
-#include "runtime/kernels.h"
+#include "cholesky/cholesky.h"
+#include "runtime/kernel.h"
 #include "simd/num.h"
 
 /* The attempt without pivoting. */

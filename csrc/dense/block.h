@@ -2,7 +2,7 @@
 #ifndef HSVD_BLOCK_H
 #define HSVD_BLOCK_H
 
-#include "runtime/kernels.h"
+#include "runtime/kernel.h"
 #include "simd/num.h"
 
 /* A tile of a product, in rows and vectors, that fits the registers beside its operands. */
@@ -51,19 +51,19 @@ INLINE void scale_vectors(double *row, ptrdiff_t count, vec factor) {
         packed_store(row, k, nscale(factor, packed_load(row, k)));
 }
 
-/* The largest part in a row: of each lane's if they are `across`, and otherwise of all. */
-INLINE vec largest_in(const double *row, ptrdiff_t count, bool across) {
+/* The largest part in a row: of each lane's if they are `batched`, and otherwise of all. */
+INLINE vec largest_in(const double *row, ptrdiff_t count, bool batched) {
     vec largest = splat(0);
     for (ptrdiff_t k = 0; k < count; k++)
         largest = vmax(largest_part(packed_load(row, k)), largest);
-    return across ? largest : splat(max_lanes(largest));
+    return batched ? largest : splat(max_lanes(largest));
 }
 
-INLINE vec length_of(block x, ptrdiff_t i, bool across) {
+INLINE vec length_of(block x, ptrdiff_t i, bool batched) {
     vec sum = splat(0);
     for (ptrdiff_t j = 0; j < x.span; j++)
         sum = add_abs2(sum, packed_load(block_row(x, i), j));
-    return vsqrt(total(sum, across));
+    return vsqrt(total(sum, batched));
 }
 
 INLINE void swap_rows(block x, ptrdiff_t p, ptrdiff_t q) {

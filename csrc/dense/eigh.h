@@ -23,7 +23,7 @@ const double *KERNEL(tridiagonal_eigh)(block a, ptrdiff_t n, double least, doubl
 void KERNEL(take_back)(block z, ptrdiff_t rows, ptrdiff_t n, const double *phases, block reflectors,
                        hsvd_context *);
 
-/* eigh_across.c */
+/* eigh_batched.c */
 void KERNEL(to_eigenbases)(double *a, ptrdiff_t n, block x, hsvd_arena *scratch);
 
 #endif

@@ -163,9 +163,9 @@ static void cross_panel(const schedule *s, const panel *b, range rows, range dep
 static void run_task(void *job, ptrdiff_t index, hsvd_context *context) {
     const schedule *s = job;
     const product *p = &s->p;
-    const ptrdiff_t across = index % s->panels, down = s->bands - 1 - index / s->panels;
+    const ptrdiff_t batched = index % s->panels, down = s->bands - 1 - index / s->panels;
     const ptrdiff_t tiles = (p->m + PACKED_ROWS - 1) / PACKED_ROWS;
-    panel b = {.strips = {s->strips * across / s->panels, s->strips * (across + 1) / s->panels}};
+    panel b = {.strips = {s->strips * batched / s->panels, s->strips * (batched + 1) / s->panels}};
     range band = {tiles * down / s->bands * PACKED_ROWS,
                   smaller(tiles * (down + 1) / s->bands * PACKED_ROWS, p->m)};
     if (p->lower)

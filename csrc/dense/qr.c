@@ -135,6 +135,8 @@ static void by_parts(const qr_factors *f, hsvd_context *context) {
 }
 
 void KERNEL(qr)(const qr_factors *f, hsvd_context *context) {
+    REQUIRE(f->m >= f->n);
+    REQUIRE(f->height == 0 || (f->n <= f->height && f->height <= f->m));
     if (parts_in(f->m, f->n) < LEAST_PARTS || f->height > f->n)
         KERNEL(qr_by_panels)(f, context);
     else

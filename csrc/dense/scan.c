@@ -1,4 +1,5 @@
 /* The searches through a matrix that every input takes, and the means to share such passes. */
+#include "dense/slices.h"
 #include "dense/scan.h"
 
 /* Each slab has its own tally, and one thread joins them. So there are few, of many rows each. */

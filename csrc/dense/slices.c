@@ -1,4 +1,5 @@
 /* The ordinary linear algebra that Python calls in place of the BLAS and LAPACK. */
+#include "dense/slices.h"
 #include "dense/eigh.h"
 #include "dense/product.h"
 #include "dense/qr.h"

@@ -5,6 +5,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "runtime/kernel.h"
+
 /* The steps are in doubles. That between slices is 0 for a matrix that all share. */
 typedef struct {
     double *data;
@@ -25,5 +27,14 @@ typedef struct {
     bool lower; /* of a triangle */
     double *values;
 } hsvd_operation;
+
+/* scan.c */
+double KERNEL(largest_double)(const double *, ptrdiff_t count);
+
+/* slices.c: tasks on an hsvd_operation */
+void KERNEL(product_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
+void KERNEL(solve_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
+void KERNEL(eigh_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
+void KERNEL(qr_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 
 #endif

@@ -46,6 +46,7 @@ static void solve_columns(void *job, ptrdiff_t index, hsvd_context *context) {
 }
 
 void KERNEL(solve_triangular)(const triangular_system *s, hsvd_context *context) {
+    REQUIRE(s->n >= 0 && s->columns >= 0);
     const double work = 0.25 * (double)s->n * (double)(s->n + 64) * (double)s->columns * PARTS * PARTS;
     hsvd_share(context, solve_columns, (void *)s, (s->columns + COLUMNS_OF_TASK - 1) / COLUMNS_OF_TASK, work);
 }

@@ -61,7 +61,7 @@ ptrdiff_t KERNEL(guess)(const sweeper *z, row_choice rows, double least, hsvd_co
 }
 
 /* For the matrices in some lanes, in no order. Each row of U* must follow that of W in memory. */
-void KERNEL(guess_across)(const sweeper *z, mask wanted, hsvd_arena *scratch) {
+void KERNEL(guess_batched)(const sweeper *z, mask wanted, hsvd_arena *scratch) {
     HSVD_SCOPE(scratch);
     double *a = hsvd_take(scratch, z->rows * z->rows * PARTS * LANES);
     const vec scale = only(wanted, scale_by(splat(1), splat(-2 * HSVD_JACOBI_EXPONENT - 4)));

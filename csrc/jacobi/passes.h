@@ -29,7 +29,7 @@ typedef struct {
  * magnitude first. It returns the count of leading rows that need no more work, since only their values are
  * wanted. It gives up, and returns -1, if two eigenvalues have a ratio below `least`. */
 ptrdiff_t KERNEL(guess)(const sweeper *, row_choice, double least, hsvd_context *);
-void KERNEL(guess_across)(const sweeper *, mask wanted, hsvd_arena *scratch);
+void KERNEL(guess_batched)(const sweeper *, mask wanted, hsvd_arena *scratch);
 
 /* passes.c. The first is `measure`, on all threads. */
 void KERNEL(measure_rows)(const sweeper *, hsvd_context *);

@@ -1,12 +1,12 @@
 /* Implicit Jacobi (Dopico, Koev and Molera): plane rotations make the rows of W J-orthogonal.
  *
- * One source serves two layouts. `across` the lanes, each lane is a matrix and each vector an entry.
+ * One source serves two layouts. If `batched`, each lane is a matrix and each vector an entry.
  * Otherwise there is one matrix, and its rows run along the lanes. */
 #ifndef HSVD_SWEEPS_H
 #define HSVD_SWEEPS_H
 
 #include "dense/block.h"
-#include "jacobi/tolerances.h"
+#include "analysis/tolerances.h"
 
 /* Such an angle is its own sine and tangent. */
 #define TINY_ANGLE 0x1p-27
@@ -35,7 +35,7 @@ INLINE double *row_of(const sweeper *z, ptrdiff_t i) { return block_row(z->w, i)
 INLINE double *uh_row(const sweeper *z, ptrdiff_t i) { return block_row(z->uh, i); }
 
 /* x J y*, or x y* if j is NULL. */
-INLINE num inner_product(const double *x, const double *y, const double *j, ptrdiff_t width, bool across) {
+INLINE num inner_product(const double *x, const double *y, const double *j, ptrdiff_t width, bool batched) {
     num sum[2] = {0};
     for (ptrdiff_t i = 0; i < width; i += 2)
         unrolled_for (int k = 0; k < 2; k++)
@@ -45,11 +45,11 @@ INLINE num inner_product(const double *x, const double *y, const double *j, ptrd
                                nconj(packed_load(y, i + k)), sum[k]);
             }
     num z = nadd(sum[0], sum[1]);
-    return across ? z : nsum_lanes(z);
+    return batched ? z : nsum_lanes(z);
 }
 
 /* Two sums halve both the wait for each, and the error that equal terms pile up. */
-INLINE void measure(const sweeper *z, bool across) {
+INLINE void measure(const sweeper *z, bool batched) {
     for (ptrdiff_t i = 0; i < z->rows; i++) {
         vec squares[2] = {0}, j_squares[2] = {0};
         for (ptrdiff_t k = 0; k < z->w.span; k += 2)
@@ -59,8 +59,8 @@ INLINE void measure(const sweeper *z, bool across) {
                     squares[t] += square;
                     j_squares[t] = madd(load(z->j + (k + t) * LANES), square, j_squares[t]);
                 }
-        set_cell(z->diagonal, i, total(j_squares[0] + j_squares[1], across), across);
-        set_cell(z->norm, i, vsqrt(total(squares[0] + squares[1], across)), across);
+        set_cell(z->diagonal, i, total(j_squares[0] + j_squares[1], batched), batched);
+        set_cell(z->norm, i, vsqrt(total(squares[0] + squares[1], batched)), batched);
     }
 }
 
@@ -115,7 +115,7 @@ INLINE void rotate(block x, ptrdiff_t p, ptrdiff_t q, vec cos_minus_1, num sin) 
 
 /* One round of disjoint pairs, in three stages so that their latencies overlap. If there are `marks`, it
  * looks only at the pairs whose bit is set. Returns each matrix's count of rotations. */
-INLINE vec run_round(const sweeper *z, pairing round, const uint64_t *marks, bool across) {
+INLINE vec run_round(const sweeper *z, pairing round, const uint64_t *marks, bool batched) {
     enum { RE, IM, GAP, LIMIT, COS, RISE, TURNED, PLACE };
     double *const *pair = z->pair;
     ptrdiff_t p, q, pairs = 0;
@@ -126,20 +126,21 @@ INLINE vec run_round(const sweeper *z, pairing round, const uint64_t *marks, boo
         }
         pair_of(z->rows, round, place, &p, &q);
         const ptrdiff_t k = pairs++;
-        if (!across)
+        if (!batched)
             pair[PLACE][k] = (double)place;
-        num a = inner_product(row_of(z, p), row_of(z, q), z->j, z->w.span, across);
-        set_cell(pair[RE], k, a.re, across);
+        num a = inner_product(row_of(z, p), row_of(z, q), z->j, z->w.span, batched);
+        set_cell(pair[RE], k, a.re, batched);
         if (COMPLEX)
-            set_cell(pair[IM], k, a.im, across);
-        set_cell(pair[GAP], k, cell(z->diagonal, p, across) - cell(z->diagonal, q, across), across);
-        set_cell(pair[LIMIT], k, z->tolerance * cell(z->norm, p, across) * cell(z->norm, q, across), across);
+            set_cell(pair[IM], k, a.im, batched);
+        set_cell(pair[GAP], k, cell(z->diagonal, p, batched) - cell(z->diagonal, q, batched), batched);
+        set_cell(pair[LIMIT], k, z->tolerance * cell(z->norm, p, batched) * cell(z->norm, q, batched),
+                 batched);
     }
 
-    for (ptrdiff_t k = 0; k < pairs * cell_width(across); k += LANES) {
+    for (ptrdiff_t k = 0; k < pairs * cell_width(batched); k += LANES) {
         num a = nload(pair[RE] + k, pair[IM] - pair[RE]);
         mask wanted = less(load(pair[LIMIT] + k), largest_part(a));
-        if (!across)
+        if (!batched)
             wanted &= before_lane(pairs - k);
         store(pair[TURNED] + k, only(wanted, splat(1)));
         if (any(wanted)) {
@@ -152,20 +153,20 @@ INLINE vec run_round(const sweeper *z, pairing round, const uint64_t *marks, boo
 
     vec rotations = splat(0);
     for (ptrdiff_t k = 0; k < pairs; k++) {
-        if (!any(less(splat(0), cell(pair[TURNED], k, across))))
+        if (!any(less(splat(0), cell(pair[TURNED], k, batched))))
             continue;
-        rotations += cell(pair[TURNED], k, across);
-        pair_of(z->rows, round, across ? k : (ptrdiff_t)pair[PLACE][k], &p, &q);
-        const vec shrink = cell(pair[COS], k, across), rise = cell(pair[RISE], k, across);
-        const num sin = {cell(pair[RE], k, across), COMPLEX ? cell(pair[IM], k, across) : splat(0)};
+        rotations += cell(pair[TURNED], k, batched);
+        pair_of(z->rows, round, batched ? k : (ptrdiff_t)pair[PLACE][k], &p, &q);
+        const vec shrink = cell(pair[COS], k, batched), rise = cell(pair[RISE], k, batched);
+        const num sin = {cell(pair[RE], k, batched), COMPLEX ? cell(pair[IM], k, batched) : splat(0)};
         rotate(z->w, p, q, shrink, sin);
         rotate(z->uh, p, q, shrink, sin);
-        vec of_p = cell(z->noise, p, across), of_q = cell(z->noise, q, across),
+        vec of_p = cell(z->noise, p, batched), of_q = cell(z->noise, q, batched),
             moved = abs2(sin) * (of_q - of_p);
-        set_cell(z->noise, p, of_p + moved, across);
-        set_cell(z->noise, q, of_q - moved, across);
-        set_cell(z->diagonal, p, cell(z->diagonal, p, across) + rise, across);
-        set_cell(z->diagonal, q, cell(z->diagonal, q, across) - rise, across);
+        set_cell(z->noise, p, of_p + moved, batched);
+        set_cell(z->noise, q, of_q - moved, batched);
+        set_cell(z->diagonal, p, cell(z->diagonal, p, batched) + rise, batched);
+        set_cell(z->diagonal, q, cell(z->diagonal, q, batched) - rise, batched);
     }
     return rotations;
 }
@@ -182,10 +183,10 @@ INLINE sweeper some_rows(sweeper z, ptrdiff_t first, ptrdiff_t last) {
 }
 
 /* For so many rows of W, with n columns. Its signs and its cells are zero. */
-INLINE sweeper new_sweeper(hsvd_arena *arena, block w, block uh, ptrdiff_t rows, ptrdiff_t n, bool across) {
+INLINE sweeper new_sweeper(hsvd_arena *arena, block w, block uh, ptrdiff_t rows, ptrdiff_t n, bool batched) {
     sweeper z = {rows, w, uh, hsvd_take_zeros(arena, w.span * LANES),
                  .tolerance = hsvd_orthogonality_tolerance(n)};
-    const ptrdiff_t length = whole_vectors(rows * cell_width(across));
+    const ptrdiff_t length = whole_vectors(rows * cell_width(batched));
     const block cells = {hsvd_take_zeros(arena, 11 * length), length, 0};
     z.diagonal = block_row(cells, 0);
     z.norm = block_row(cells, 1);
@@ -196,8 +197,8 @@ INLINE sweeper new_sweeper(hsvd_arena *arena, block w, block uh, ptrdiff_t rows,
 }
 
 /* Where entry `column` of a row of nums lies, for the matrix in `lane`. */
-INLINE ptrdiff_t entry_offset(ptrdiff_t column, int lane, bool across) {
-    return across ? column * PARTS * LANES + lane : offset_along(column);
+INLINE ptrdiff_t entry_offset(ptrdiff_t column, int lane, bool batched) {
+    return batched ? column * PARTS * LANES + lane : offset_along(column);
 }
 
 #endif

@@ -2,9 +2,10 @@
  *
  * The pairs of two multi-steps link the rows into closed loops. Walking around each, a row takes both of its
  * transformations between one load and one store, which halves the traffic that bounds this work. */
+#include "kogbetliantz/iterate.h"
 #include "kogbetliantz/hsvd2.h"
 #include "kogbetliantz/tables.h"
-#include "runtime/kernels.h"
+#include "runtime/kernel.h"
 
 /* Lists the padded / 2 stops, loop after loop. Idle indices pair up as they stand in `order`, and have the
  * identity for their table. `scratch` holds 2 padded indices. */

@@ -1,6 +1,7 @@
 /* The 2×2 HSVD over a stack of matrices in NumPy's layout. */
+#include "kogbetliantz/batch2x2.h"
 #include "kogbetliantz/hsvd2.h"
-#include "runtime/kernels.h"
+#include "runtime/kernel.h"
 
 INLINE void store_2x2(double *to, mat2 a, int lane) {
     nstore_lane(to, 1, a.a11, lane);

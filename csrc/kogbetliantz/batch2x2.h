@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "runtime/kernel.h"
+
 /* A stack of 2×2 problems and the memory for their HSVDs, in NumPy's layout. */
 typedef struct {
     const double *g, *j;
@@ -13,5 +15,9 @@ typedef struct {
     double *u, *s, *vinv;
     uint8_t *defined;
 } hsvd_batch2;
+
+/* batch2x2.c */
+void KERNEL(batch_2x2)(const hsvd_batch2 *, ptrdiff_t first, ptrdiff_t last);
+void KERNEL(hypot_array)(const double *a, const double *b, double *out, ptrdiff_t count);
 
 #endif

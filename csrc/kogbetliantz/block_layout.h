@@ -2,6 +2,7 @@
 #ifndef HSVD_BLOCK_LAYOUT_H
 #define HSVD_BLOCK_LAYOUT_H
 
+#include "kogbetliantz/blocks.h"
 #include "dense/block.h"
 
 /* A group's indices: two runs, of which an idle block's second is empty. Along a row of nums, the second

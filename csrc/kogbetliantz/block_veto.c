@@ -1,5 +1,6 @@
 /* The veto on a steep V̂, and the problem whose V̂ takes its place. docs/algorithms.md derives both. */
 #include "kogbetliantz/block_layout.h"
+#include "analysis/tolerances.h"
 
 /* Up to this steepness a V̂ passes unexamined, and a pivot of lower order than WIDE up to its share of that.
  * With more, G can grow. */
@@ -16,7 +17,6 @@
 
 /* A Cholesky pivot must keep this fraction of its first size, and lie well above underflow. */
 #define LEAST_KEPT_OF_PIVOT 0x1p-40
-#define LEAST_SQUARE 0x1p-900
 
 /* The transpose of C* C, for the pivot's whole columns C. A row whose diagonal entry is far above the pivot's
  * values is scaled down to them: its entries will go by tiny rotations, which disturb nothing. */
@@ -65,7 +65,7 @@ static bool lengthens(block vt, ptrdiff_t n, block gram, block product) {
  * Gram matrix. Returns false if that is too ill-conditioned. */
 static bool factorise(block gram, ptrdiff_t n, double *r, double *least) {
     for (ptrdiff_t i = 0; i < n; i++)
-        least[i] = LEAST_KEPT_OF_PIVOT * diagonal_of(gram, i) + LEAST_SQUARE;
+        least[i] = LEAST_KEPT_OF_PIVOT * diagonal_of(gram, i) + HSVD_LEAST_SQUARE;
     for (ptrdiff_t step = 0; step < n; step++, r += n * PARTS) {
         ptrdiff_t p = 0;
         for (ptrdiff_t i = 1; i < n; i++)

@@ -2,6 +2,7 @@
 #ifndef HSVD_BLOCKS_H
 #define HSVD_BLOCKS_H
 
+#include "runtime/kernel.h"
 #include "kogbetliantz/iterate.h"
 
 /* An iterate whose indices are cut into blocks, each of one sign. */
@@ -32,5 +33,24 @@ typedef struct {
 
 /* What becomes of a pivot: it is diagonalised, it gets another V̂, or it is left as it is. */
 typedef enum { HSVD_STANDS, HSVD_REPLACED, HSVD_REFUSED } hsvd_ruling;
+
+/* block_pivot.c */
+ptrdiff_t KERNEL(factors_size)(const hsvd_blocks *);
+hsvd_pivot KERNEL(take_pivot)(const hsvd_blocks *, const hsvd_group *, hsvd_context *);
+void KERNEL(keep_left_factor)(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *);
+double KERNEL(keep_right_factor)(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *);
+
+/* block_veto.c */
+hsvd_ruling KERNEL(judge_pivot)(const hsvd_blocks *, const hsvd_group *, double steepness, hsvd_pivot *,
+                                hsvd_context *);
+
+/* block_update.c */
+void KERNEL(find_roots)(const hsvd_blocks *);
+void KERNEL(measure_block)(const hsvd_blocks *, ptrdiff_t p, ptrdiff_t q, hsvd_context *);
+void KERNEL(settle_pivot)(const hsvd_blocks *, const hsvd_group *, hsvd_ruling, hsvd_context *);
+void KERNEL(update_tile)(const hsvd_blocks *, const hsvd_group *of_columns, const hsvd_group *of_rows,
+                         hsvd_context *);
+void KERNEL(update_vectors)(const hsvd_blocks *, const hsvd_group *, bool right, double *strips,
+                            hsvd_context *);
 
 #endif

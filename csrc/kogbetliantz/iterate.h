@@ -6,14 +6,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "runtime/kernel.h"
+#include "analysis/tolerances.h"
+
 /* Columns in a strip of U or V. A strip stays in cache through many multi-steps. */
 #define HSVD_STRIP 32
 
 /* Short keys in a cache line. Their rows, and `blocked`, are padded to whole lines with zeros. */
 #define HSVD_KEY_LINE 16
-
-/* Below this, a pivot's scaled squares have lost digits to underflow. It waits for the next rescaling. */
-#define HSVD_LEAST_SQUARES 0x1p-900
 
 /* Each matrix has `padded` rows of `ld` real parts, followed in the complex case by `ld` imaginary ones.
  * Rows and columns from n on are zero. The + signs of J come first. */
@@ -31,7 +31,7 @@ typedef struct {
     double *off_squares; /* of each column, times scale² */
     double scale;        /* the power of two that brings G's squares into range */
     double upsilon;
-    bool faint;   /* some diagonal square is below HSVD_LEAST_SQUARES */
+    bool faint;   /* some diagonal square is below HSVD_LEAST_SQUARE */
     bool clamp;   /* an unsafe rotation is clamped, and not skipped */
     bool virtual; /* hyperbolic weights come from virtual transformations */
     bool steered; /* they come from the Gram matrix, which is then kept up */
@@ -79,5 +79,39 @@ static inline int32_t hsvd_pair_p(hsvd_pair a) { return hsvd_pair_q(a) - (int32_
 static inline ptrdiff_t hsvd_sorted_run(ptrdiff_t count) {
     return count <= 1 ? 1 : (ptrdiff_t)2 << (63 - __builtin_clzll((unsigned long long)count - 1));
 }
+
+/* weight_tiles.c */
+void KERNEL(weight_keys)(const double *weights, uint64_t *keys, ptrdiff_t count);
+bool KERNEL(weigh)(const hsvd_iterate *, ptrdiff_t first, double *scratch);
+
+/* ordering.c */
+ptrdiff_t KERNEL(collect)(const hsvd_iterate *, hsvd_pair *out);
+ptrdiff_t KERNEL(match)(const hsvd_pair *, ptrdiff_t count, uint32_t *blocked, int32_t *order,
+                        ptrdiff_t pivots, ptrdiff_t most);
+ptrdiff_t KERNEL(strike)(hsvd_pair *, ptrdiff_t count, const uint32_t *blocked);
+
+/* sort.c. The first sorts by Definition 4.2, and the others are its steps for several threads.
+ * Between `sort_run` and `finish_run` the pairs are in the kernels' own form. A `run` is a power of two, and
+ * no less than the padding. A merge-split of a run with the `second` one is both halves of `split_runs`, and
+ * then `merge_run` on each. */
+void KERNEL(sort_pairs)(hsvd_pair *, ptrdiff_t count);
+void KERNEL(sort_run)(hsvd_pair *, ptrdiff_t count);
+void KERNEL(split_runs)(hsvd_pair *, ptrdiff_t run, ptrdiff_t second, int half);
+void KERNEL(merge_run)(hsvd_pair *, ptrdiff_t count, ptrdiff_t run);
+void KERNEL(finish_run)(hsvd_pair *, ptrdiff_t count);
+
+/* partners.c */
+ptrdiff_t KERNEL(match_by_chains)(const hsvd_iterate *, uint32_t *blocked, int32_t *order, int32_t *chain);
+
+/* transform.c */
+void KERNEL(plan_idle)(const hsvd_iterate *, const hsvd_multistep *, const uint32_t *blocked);
+ptrdiff_t KERNEL(plan_pivots)(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t first);
+void KERNEL(transform)(const hsvd_iterate *, const hsvd_multistep *, ptrdiff_t first, double *strip);
+void KERNEL(conclude)(hsvd_iterate *, const hsvd_multistep *);
+
+/* accumulate.c */
+void KERNEL(plan_walk)(const hsvd_multistep steps[2], ptrdiff_t padded, hsvd_stop *walk, int32_t *scratch);
+void KERNEL(accumulate)(const hsvd_stop *walk, ptrdiff_t padded, const double *first, const double *second,
+                        double *strip);
 
 #endif

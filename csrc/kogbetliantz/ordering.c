@@ -1,7 +1,8 @@
 /* Section 4: from weights to disjoint pivots, by sorting all pairs.
  *
  * `blocked[i]` has all bits set once index i belongs to a pivot, and none before. */
-#include "runtime/kernels.h"
+#include "kogbetliantz/iterate.h"
+#include "runtime/kernel.h"
 #include "simd/num.h"
 
 /* Lists the valid pairs, in no order, and returns their count. */

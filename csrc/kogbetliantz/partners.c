@@ -4,7 +4,8 @@
  * touches them. In whichever order such pivots are taken, they end up the same. */
 #include <stdlib.h>
 
-#include "runtime/kernels.h"
+#include "kogbetliantz/iterate.h"
+#include "runtime/kernel.h"
 #include "simd/num.h"
 
 /* The free index whose pair with i comes first by Definition 4.2, or -1 if there is no valid one. */

@@ -2,7 +2,8 @@
  *
  * Each of its comparisons puts the pair that precedes at the lower index. So a list of any length counts as
  * filled up to a power of two with pairs that come last, and the comparisons with those are left out. */
-#include "runtime/kernels.h"
+#include "kogbetliantz/iterate.h"
+#include "runtime/kernel.h"
 #include "simd/num.h"
 
 /* LANES pairs, in their own memory. The weights are flipped to compare as signed integers. */

@@ -1,7 +1,9 @@
 /* Section 3: the 2×2 HSVDs of a multi-step, and their row and column transformations. */
+#include "kogbetliantz/iterate.h"
 #include "kogbetliantz/hsvd2.h"
 #include "kogbetliantz/tables.h"
-#include "runtime/kernels.h"
+#include "runtime/kernel.h"
+#include "analysis/tolerances.h"
 
 INLINE void set_coefficients(double *table, ptrdiff_t i, num self, num partner, int lane) {
     nstore_lane(table + table_index(i, SELF), 1, self, lane);
@@ -165,7 +167,7 @@ void KERNEL(conclude)(hsvd_iterate *it, const hsvd_multistep *step) {
         nstore(it->scaled_diagonal + j, it->ld, scaled);
         store(it->diagonal_squares + j, abs2(scaled));
         store(it->negligible + j, DBL_EPSILON / 2 * largest_part(scaled));
-        faint |= less(abs2(scaled), splat(HSVD_LEAST_SQUARES)) & before_lane(it->n - j);
+        faint |= less(abs2(scaled), splat(HSVD_LEAST_SQUARE)) & before_lane(it->n - j);
     }
     it->faint = any(faint);
 }

@@ -1,7 +1,8 @@
 /* Section 3.2 for all pairs, a tile at a time, by the formulas of weights.h.
  * A pair that needs no transformation weighs NaN, and one that cannot have it now weighs -infinity. */
 #include "kogbetliantz/weights.h"
-#include "runtime/kernels.h"
+#include "runtime/kernel.h"
+#include "analysis/tolerances.h"
 
 /* Where o <= SHALLOW² t, |tanh ψ| is about SHALLOW at most. The rotation then stretches nothing by more than
  * 7%, and off²(G) needs no guarding against it. */
@@ -98,7 +99,7 @@ static bool weigh_with_care(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q
                 weight = choose(steep, steep_weight(it, &at, off), weight);
         }
         weight = choose(hyperbolic, vmax(weight, splat(-INFINITY)), off);
-        weight = choose(less(total, splat(HSVD_LEAST_SQUARES)), splat(-INFINITY), weight);
+        weight = choose(less(total, splat(HSVD_LEAST_SQUARE)), splat(-INFINITY), weight);
         keys[k] = only(candidate, keys_of(weight));
         if (it->virtual)
             store((double *)(it->keys + p * it->key_ld + q), keys[k]);

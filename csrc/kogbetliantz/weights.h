@@ -3,8 +3,9 @@
 #ifndef HSVD_WEIGHTS_H
 #define HSVD_WEIGHTS_H
 
+#include "kogbetliantz/iterate.h"
 #include "kogbetliantz/hsvd2.h"
-#include "runtime/kernels.h"
+#include "runtime/kernel.h"
 
 /* sech² 2ψ cancels as the angle grows. Below this, the closed form leaves the pair to the 2×2 HSVD. */
 #define LEAST_SECH2 0x1p-10

@@ -2,6 +2,7 @@
  * without weights, clearly of full rank, and in no need of refinement. That way takes all the others. */
 #include "dense/reflectors.h"
 #include "lstsq/slice.h"
+#include "analysis/tolerances.h"
 
 /* One matrix a lane beats one at a time up to so many entries, in a stack of so many. */
 #define MOST_ENTRIES 1024

@@ -5,9 +5,7 @@
  * Marmol). */
 #include "dense/scan.h"
 #include "lstsq/pseudoinverse.h"
-
-/* Beside entries near 1, a vector of a smaller square has nothing left to reflect. */
-#define LEAST_SQUARE 0x1p-900
+#include "analysis/tolerances.h"
 
 /* Step k. Each vector starts at the lanes that hold entry k. */
 typedef struct {
@@ -71,7 +69,7 @@ static reflector make_reflector(double *x, ptrdiff_t first, ptrdiff_t span) {
     const polar head = polar_form(element(x, first));
     const vec length = vsqrt(square);
     const reflector r = {
-        length, only(less(splat(LEAST_SQUARE), square), 1 / vsqrt(madd(length, head.modulus, square))),
+        length, only(less(splat(HSVD_LEAST_SQUARE), square), 1 / vsqrt(madd(length, head.modulus, square))),
         nscale(length, head.phase)};
     set_element(x, first, nadd(element(x, first), r.shift));
     scale_vectors(x + first / LANES * LANES * PARTS, span - first / LANES, r.factor);

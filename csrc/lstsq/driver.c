@@ -8,8 +8,10 @@
  * 4. A result that rests on weights or on a lower rank is held against its equation.
  *
  * Small matrices in a stack first try to show, one in each lane, that they need only a plain QR. */
+#include "dense/slices.h"
 #include "dense/scan.h"
 #include "lstsq/slice.h"
+#include "analysis/tolerances.h"
 
 /* Q* J Q has errors of about the noise times the condition. It is never doubted beyond this. */
 #define MOST_DOUBT_OF_SIGNS 0x1p-10

@@ -1,10 +1,12 @@
 /* Equilibration. The units of the columns never matter to a fit, so they are always taken out. The weight of
  * a row is taken out only if it is evident, since lifting a row that is light by chance magnifies the noise
  * of data that have been centred or subtracted. */
+#include "lstsq/lstsq.h"
 #include "lstsq/equilibration.h"
 
 #include "dense/scan.h"
 #include "simd/scaling.h"
+#include "analysis/tolerances.h"
 
 /* Rows are compared with the columns scaled to 2 to this power, so that one 570 decades lighter has a size.
  */
@@ -89,6 +91,7 @@ static tally fold_pass(void (*add)(void *, ptrdiff_t, ptrdiff_t, tally), const p
 
 /* It goes down a few columns at a time, whose factors and places stay in registers. */
 void KERNEL(pack_scaled)(const scaled_matrix *s, range rows, block to, hsvd_arena *scratch) {
+    REQUIRE(rows.first % LANES == 0 && rows.last <= s->g->m);
     HSVD_SCOPE(scratch);
     const pass p = pass_over(s, scratch);
     for (ptrdiff_t top = rows.first; top < rows.last; top += PACKED_ROWS)

@@ -6,9 +6,7 @@
 #define HSVD_EQUILIBRATION_H
 
 #include "dense/operand.h"
-
-/* Lines within so many bits of each other are alike: treating them as equal costs 2.4 digits at the most. */
-#define ALIKE_BITS 8
+#include "analysis/tolerances.h"
 
 typedef struct {
     const void *data; /* in NumPy's layout: m×n, or n×m if it holds the adjoint */

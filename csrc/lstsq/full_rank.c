@@ -4,6 +4,8 @@
  *
  * Here J = I - 2 E, M is the leading block of Q* J Q, and []₁ takes the first n entries. No step subtracts
  * two numbers of the size of a heavy row to find the residual of a light one. */
+#include "cholesky/cholesky.h"
+#include "lstsq/lstsq.h"
 #include "lstsq/full_rank.h"
 
 #include "dense/scan.h"

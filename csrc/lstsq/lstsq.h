@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "runtime/kernel.h"
+
 /* A line within this factor of ε times the others may be the rounding error of a zero. It is suspect only
  * beside ordinary numbers, which lie within the second factor of 1. */
 #define HSVD_FAINT_LEVEL 1e3
@@ -48,5 +50,8 @@ typedef struct {
     double *x, *residuals;
     double *factor; /* p×p, of the stage HSVD_FACTOR */
 } hsvd_least_squares;
+
+/* driver.c: the one task on an hsvd_least_squares */
+void KERNEL(least_squares_of_stack)(void *job, ptrdiff_t index, hsvd_context *);
 
 #endif

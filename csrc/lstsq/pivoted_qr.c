@@ -7,6 +7,7 @@
  * that residual into the light rows, and makes up for it by entries of size 1 / w in the heavy ones. Those
  * drown in the noise of the dependence. Gaussian elimination mixes no light row into a heavy one, so in X = L
  * U it can make that noise an exact zero (Peters and Wilkinson). The QR of L then keeps those entries. */
+#include "dense/slices.h"
 #include "dense/product.h"
 #include "dense/scan.h"
 #include "lstsq/tall_qr.h"

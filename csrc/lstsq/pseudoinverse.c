@@ -2,6 +2,7 @@
 #include "lstsq/pseudoinverse.h"
 
 #include "dense/scan.h"
+#include "analysis/tolerances.h"
 
 /* The sizes of a factor's rows are centred on 1, as far as the range of a double allows. */
 #define HIGHEST_TOP 960

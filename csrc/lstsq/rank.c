@@ -4,6 +4,7 @@
  * ν = ε (longest column + longest row), and those of the QR add 2^-52 ‖B‖. A solution along a singular vector
  * with the value σ is 1 / σ times as long as its image, so rounding it misses that image by ν / σ. */
 #include "lstsq/rank.h"
+#include "analysis/tolerances.h"
 
 /* A singular value up to so many ν is zero. NumPy's cut, max(m, n) ε ‖B‖, stands in where it is lower. */
 #define ZERO_VALUE 8
@@ -185,6 +186,8 @@ static bool is_better(const independent_columns *second, second_scaling kind,
 
 void KERNEL(decide_rank)(const tall_matrix *g, double rounding, bool rank_alone, rank_decision *d,
                          hsvd_context *context) {
+    REQUIRE(g->m >= g->n && g->n > 0);
+    REQUIRE(rounding >= 0);
     const survey s = d->survey = KERNEL(survey_of)(g, rounding, context);
     const equilibration first = KERNEL(columns_first)(g, &s, context);
     if (first.lifts && first.lifted_rows <= LIGHT_BY_CHANCE * (double)(g->m - g->n)) {

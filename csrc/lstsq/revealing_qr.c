@@ -1,7 +1,7 @@
 /* A rank-revealing QR. Column pivoting proposes the columns, and an estimate of their least singular value
  * checks them. Where pivoting has been misled, as by Kahan's matrix, the column that weighs most in the
  * singular vector leaves again (Chan; Chandrasekaran and Ipsen). */
-#include "dense/condition.h"
+#include "analysis/condition.h"
 #include "dense/scan.h"
 #include "lstsq/rank.h"
 

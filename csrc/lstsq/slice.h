@@ -2,7 +2,9 @@
 #ifndef HSVD_LSTSQ_SLICE_H
 #define HSVD_LSTSQ_SLICE_H
 
+#include "lstsq/lstsq.h"
 #include "lstsq/pseudoinverse.h"
+#include "analysis/tolerances.h"
 
 /* The pointers are those of the stack, moved on to this slice. */
 typedef struct {

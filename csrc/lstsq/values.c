@@ -3,6 +3,7 @@
 #include "dense/product.h"
 #include "dense/sort.h"
 #include "lstsq/pseudoinverse.h"
+#include "analysis/tolerances.h"
 
 /* A triangle with unit columns is such a factor itself, up to this condition. */
 #define FACTOR_CONDITION 0x1p20

@@ -18,6 +18,9 @@
 #define HSVD_CHECKED 0
 #endif
 
+/* A precondition. Only the sanitized build checks it. */
+#define REQUIRE(condition) (HSVD_CHECKED && !(condition) ? __builtin_trap() : (void)0)
+
 /* The doubles in a cache line. All memory starts on one. */
 #define HSVD_LINE 8
 
@@ -52,6 +55,7 @@ double *hsvd_clear(hsvd_context *, double *, ptrdiff_t count);
 
 /* So many doubles, of no particular value. */
 static inline double *hsvd_take(hsvd_arena *arena, ptrdiff_t count) {
+    REQUIRE(count >= 0);
     if (HSVD_CHECKED || (size_t)count > (size_t)(HSVD_RESERVE - arena->used))
         return hsvd_allocate(arena, count);
     double *taken = arena->reserve + arena->used;

@@ -19,6 +19,9 @@
 #define HSVD_LEAST_LONE_REGION 5e6
 #define HSVD_LEAST_SHARED_CALL 2.5e7
 
+/* The time of one update of an entry in double-double, in multiply-adds. */
+#define HSVD_TWOFOLD_WORK 16
+
 /* The work between two polls: 50 ms at the most. */
 #define HSVD_TURN 4e8
 

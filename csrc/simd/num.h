@@ -148,26 +148,26 @@ INLINE num elements_from(const double *row, ptrdiff_t j, ptrdiff_t count) {
 }
 
 /* `element` for one row along the lanes, or for a row in each lane, across them. */
-INLINE num entry_of(const double *row, ptrdiff_t j, bool across) {
-    return across ? packed_load(row, j) : element(row, j);
+INLINE num entry_of(const double *row, ptrdiff_t j, bool batched) {
+    return batched ? packed_load(row, j) : element(row, j);
 }
 
-INLINE void set_entry(double *row, ptrdiff_t j, num z, bool across) {
-    if (across)
+INLINE void set_entry(double *row, ptrdiff_t j, num z, bool batched) {
+    if (batched)
         packed_store(row, j, z);
     else
         set_element(row, j, z);
 }
 
 /* A "cell" holds one real number for each matrix: a vector across the lanes, and otherwise a double. */
-INLINE ptrdiff_t cell_width(bool across) { return across ? LANES : 1; }
-INLINE vec cell(const double *cells, ptrdiff_t i, bool across) {
-    return across ? load(cells + i * LANES) : splat(cells[i]);
+INLINE ptrdiff_t cell_width(bool batched) { return batched ? LANES : 1; }
+INLINE vec cell(const double *cells, ptrdiff_t i, bool batched) {
+    return batched ? load(cells + i * LANES) : splat(cells[i]);
 }
-INLINE vec total(vec x, bool across) { return across ? x : splat(sum_lanes(x)); }
+INLINE vec total(vec x, bool batched) { return batched ? x : splat(sum_lanes(x)); }
 
-INLINE void set_cell(double *cells, ptrdiff_t i, vec x, bool across) {
-    if (across)
+INLINE void set_cell(double *cells, ptrdiff_t i, vec x, bool batched) {
+    if (batched)
         store(cells + i * LANES, x);
     else
         cells[i] = x[0];

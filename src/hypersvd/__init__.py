@@ -1,16 +1,16 @@
 """The hyperbolic singular value decomposition G = U Σ V⁻¹, fast and to high relative accuracy."""
 
 from hypersvd import _moved
-from hypersvd._api.cholesky import cholesky, cholesky_factored, cholesky_update
-from hypersvd._api.hermitian import eigh, eigh_factored, eigvalsh, indefinite_factor
-from hypersvd._api.least_squares import lstsq, matrix_rank, null_space, pinv
-from hypersvd._api.matrix_functions import funmh, sqrtmh
-from hypersvd._api.svd import hsvd, hsvd2x2, hsvdvals, jurv
-from hypersvd._api.symplectic import bogoliubov, symplectic_eigvals, williamson
+from hypersvd._cholesky.api import cholesky, cholesky_factored, cholesky_update
+from hypersvd._core.config import __version__, show_config
+from hypersvd._eigh.api import eigh, eigh_factored, eigvalsh, indefinite_factor
+from hypersvd._eigh.matrix_functions import funmh, sqrtmh
 from hypersvd._errors import ConvergenceError, NoHSVDError, NotPositiveDefiniteError, RoundingWarning
+from hypersvd._hsvd.api import hsvd, hsvd2x2, hsvdvals, jurv
+from hypersvd._kogbetliantz.options import Kogbetliantz
+from hypersvd._lstsq.api import lstsq, matrix_rank, null_space, pinv
 from hypersvd._result import HSVDResult
-from hypersvd._runtime.config import __version__, show_config
-from hypersvd._solvers.kogbetliantz.options import Kogbetliantz
+from hypersvd._symplectic.api import bogoliubov, symplectic_eigvals, williamson
 
 _moved.install()
 

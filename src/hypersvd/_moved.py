@@ -1,8 +1,11 @@
-"""Lets old pickles find the class of progress records, which has moved since they were written."""
+"""Lets old pickles find the class of progress records, which has moved twice since they were written."""
 
 import importlib
 import sys
 
 
 def install() -> None:
-    sys.modules["hypersvd._progress"] = importlib.import_module("hypersvd._runtime.progress")
+    progress = importlib.import_module("hypersvd._core.progress")
+    sys.modules.update(
+        dict.fromkeys(["hypersvd._progress", "hypersvd._runtime", "hypersvd._runtime.progress"], progress)
+    )

@@ -3,8 +3,8 @@
 Compiled code cannot raise, so under those three a failure is NaN, as with ``errors="nan"``.
 """
 
-from hypersvd._api.gradients.for_jax import FUNCTIONS as _FUNCTIONS
-from hypersvd._api.gradients.for_jax import usual_promotion as _usual_promotion
+from hypersvd._autodiff.for_jax import FUNCTIONS as _FUNCTIONS
+from hypersvd._autodiff.for_jax import usual_promotion as _usual_promotion
 
 __all__ = [
     "bogoliubov",

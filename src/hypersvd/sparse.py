@@ -3,8 +3,8 @@
 from hypersvd import _errors
 
 with _errors.needing_extra("sparse", "SciPy"):
-    from hypersvd._api.sparse import hsvds
-    from hypersvd._api.sparse_modes import eigsh
+    from hypersvd._sparse.eigsh import eigsh
+    from hypersvd._sparse.hsvds import hsvds
 
 __all__ = ["eigsh", "hsvds"]
 eigsh.__module__ = hsvds.__module__ = __name__

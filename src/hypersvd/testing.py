@@ -16,10 +16,10 @@ import numpy as _np
 from numpy.typing import ArrayLike as _ArrayLike
 
 from hypersvd import _result, _types
-from hypersvd._dense import extended as _extended
-from hypersvd._dense import scaling as _scaling
-from hypersvd._factor import bunch_parlett as _bunch_parlett
-from hypersvd._runtime import progress as _progress
+from hypersvd._core import extended as _extended
+from hypersvd._core import progress as _progress
+from hypersvd._core import scaling as _scaling
+from hypersvd._rrd import bunch_parlett as _bunch_parlett
 
 __all__ = ["EPSILONS", "Example", "cycles", "eigenvalue_error", "generate", "residual"]
 

@@ -1,7 +1,7 @@
 """The differentiable functions for PyTorch, on CPU tensors: in both modes, under ``torch.func``, and
 compiled."""
 
-from hypersvd._api.gradients.for_torch import FUNCTIONS as _FUNCTIONS
+from hypersvd._autodiff.for_torch import FUNCTIONS as _FUNCTIONS
 
 __all__ = [
     "bogoliubov",

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from oracle import EPS, gaussian, unitary, with_values
-from routes import trail_of
+from routes import trace_of
 
 from hypersvd import hsvd
-from hypersvd._dense.ordinary import eigenpairs
+from hypersvd._core.ordinary import eigenpairs
 
 
 def _glued_wilkinson(n):
@@ -47,4 +47,4 @@ def test_the_first_guess_gives_up_only_on_a_tiny_eigenvalue(sign, field):
     J = np.r_[sign, np.resize([1, -1], 60)]
     for least, parts in [(1e-5, set()), (1e-9, {"J-LQ"})]:
         G = with_values(np.r_[least, np.linspace(0.5, 1, 60)], J, field=field)
-        assert trail_of(hsvd, G, J) & {"try", "rejection", "J-LQ"} == {"try", *parts}
+        assert trace_of(hsvd, G, J) & {"try", "rejection", "J-LQ"} == {"try", *parts}

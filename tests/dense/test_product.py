@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from oracle import EPS, gaussian, graded
 
-from hypersvd._dense.ordinary import product, solve_triangular
+from hypersvd._core.ordinary import product, solve_triangular
 
 pytestmark = pytest.mark.usefixtures("kernels")
 

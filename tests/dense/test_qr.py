@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from oracle import EPS, graded
 
-from hypersvd._dense.ordinary import qr
+from hypersvd._core.ordinary import qr
 
 pytestmark = pytest.mark.usefixtures("kernels")
 

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from api.test_conventions import assert_same_arguments
+from test_conventions import assert_same_arguments
 
 import hypersvd.jax
 import hypersvd.torch
@@ -29,5 +29,5 @@ def test_wrong_arguments_raise_as_for_numpy(module):
 def test_a_result_can_be_pickled(module):
     result = module.hsvd(np.array([[5.0, 3], [3, 5]]), [1, -1])
     stored = pickle.dumps(result)
-    assert b"hypersvd._api" not in stored
+    assert b"hypersvd._autodiff" not in stored
     assert np.array_equal(pickle.loads(stored).V, result.V)

@@ -16,7 +16,7 @@ from oracle import adjoint, gaussian
 
 import hypersvd
 import hypersvd.jax as hj
-from hypersvd._api.gradients import for_jax, operations
+from hypersvd._autodiff import for_jax, operations
 
 jax.config.update("jax_enable_x64", True)
 

@@ -10,7 +10,7 @@ from torch.autograd import forward_ad, gradcheck, gradgradcheck
 
 import hypersvd
 import hypersvd.torch as ht
-from hypersvd._api.gradients import for_torch
+from hypersvd._autodiff import for_torch
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*torch.jit.script.*deprecated"

@@ -41,7 +41,7 @@ def count_below(K, M, point):
 
 def assert_nearest(K, M, sigma, values, widths):
     """Each interval holds as many eigenvalues as it should, and no other lies nearer to sigma."""
-    radius = (abs(values - sigma) - widths).max()
+    radius = (abs(values - sigma) * (1 - 1e-11) - widths).max()  # nearer ones count as copies of the farthest
     inside = count_below(K, M, sigma + radius) - count_below(K, M, sigma - radius) if radius > 0 else 0
     assert inside <= (abs(values - sigma) - widths < radius).sum(), "a value is missing"
     for value, width in zip(values, widths, strict=True):

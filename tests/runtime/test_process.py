@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import hypersvd
 from hypersvd import eigh, hsvd
-from hypersvd._runtime import threads
-from hypersvd._runtime.rehearsal import rehearse
+from hypersvd._core import threads
+from hypersvd._core.rehearsal import rehearse
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and RLIMIT_AS")
 openmp = pytest.mark.skipif(not threads.openmp_version(), reason="built without OpenMP")
@@ -239,7 +239,7 @@ def test_the_environment_and_threadpoolctl_both_govern_the_threads():
 def test_threads_that_were_started_to_flush_keep_subnormals_and_their_mode(call):
     program = f"""
         import ctypes
-        from hypersvd._runtime.threads import with_subnormals
+        from hypersvd._core.threads import with_subnormals
         plain, libm, mode = gaussian, ctypes.CDLL("libm.so.6"), (ctypes.c_uint32 * 8)()
         def gaussian(shape):
             G, J = plain(shape)

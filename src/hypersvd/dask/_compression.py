@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hypersvd._api.svd import hsvd, hsvdvals
-from hypersvd._dense import ordinary
-from hypersvd._dense.scaling import exponents_of, scaled, times_powers
-from hypersvd._dense.scan import largest_part
-from hypersvd._dense.vectors import adjoint
+from hypersvd._core import ordinary
+from hypersvd._core.scaling import exponents_of, scaled, times_powers
+from hypersvd._core.scan import largest_part
+from hypersvd._core.vectors import adjoint
+from hypersvd._hsvd.api import hsvd, hsvdvals
 from hypersvd._types import Array
 
 # Rows within so many bits of each other are of like weight. A light one among them loses that many at the

@@ -7,15 +7,18 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from hypersvd._api import cholesky as roots
-from hypersvd._api import hermitian, matrix_functions, symplectic
-from hypersvd._api.arrays import check_shape, check_square
-from hypersvd._api.inputs import check_signs, check_signs_or_one
-from hypersvd._api.options import ErrorsOption, MethodOption, Subset, check_subset, is_lenient
-from hypersvd._api.pencil import check_orders
-from hypersvd._api.symmetry import Triangle, check_triangle
-from hypersvd._api.symplectic import OrderOption, check_even
+from hypersvd._cholesky import api as roots
+from hypersvd._eigh import api as hermitian
+from hypersvd._eigh import matrix_functions
+from hypersvd._eigh.pencil.inputs import check_orders
+from hypersvd._hsvd.job import MethodOption
+from hypersvd._inputs.arrays import check_shape, check_square
+from hypersvd._inputs.hermitian import Triangle, check_triangle
+from hypersvd._inputs.options import ErrorsOption, Subset, check_subset, is_lenient
+from hypersvd._inputs.signs import check_signs, check_signs_or_one
 from hypersvd._result import BogoliubovResult, EighResult, IndefiniteFactor, WilliamsonResult
+from hypersvd._symplectic import api as symplectic
+from hypersvd._symplectic.api import OrderOption, check_even
 from hypersvd._types import Array
 from hypersvd.dask._result import LazyResult, collected
 from hypersvd.dask._stack import Form, Lazy, as_lazy, by_chunks, parts_of, result_dtype

@@ -8,11 +8,11 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._api import least_squares
-from hypersvd._api.arrays import check_shape, check_square, is_single
-from hypersvd._api.options import ErrorsOption, check_flag, is_lenient
-from hypersvd._api.systems import check_row_signs, check_sides
-from hypersvd._dense.scaling import scaled
+from hypersvd._core.scaling import scaled
+from hypersvd._inputs.arrays import check_shape, check_square, is_single
+from hypersvd._inputs.options import ErrorsOption, check_flag, is_lenient
+from hypersvd._lstsq import api as least_squares
+from hypersvd._lstsq.inputs import check_row_signs, check_sides
 from hypersvd._result import LstsqResult
 from hypersvd._types import Array, Origin, System
 from hypersvd.dask._compression import Rows

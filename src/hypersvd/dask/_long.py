@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from hypersvd._api import arrays
-from hypersvd._runtime.threads import on_one_thread
+from hypersvd._core.threads import on_one_thread
+from hypersvd._inputs import arrays
 from hypersvd._types import Array
 from hypersvd.dask._compression import Group, Rows, compress, expand, stacked
 from hypersvd.dask._stack import Lazy, result_dtype

@@ -11,9 +11,9 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from hypersvd._api import arrays
+from hypersvd._core.threads import on_one_thread
 from hypersvd._errors import in_slice
-from hypersvd._runtime.threads import on_one_thread
+from hypersvd._inputs import arrays
 from hypersvd._types import Array
 
 Lazy = Any  # a Dask array or a Delayed

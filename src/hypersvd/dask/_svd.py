@@ -8,11 +8,14 @@ import numpy as np
 from dask.delayed import delayed
 from numpy.typing import ArrayLike
 
-from hypersvd._api import arrays, inputs, svd
-from hypersvd._api.delivery import deliver, deliver_values
-from hypersvd._api.options import ErrorsOption, MethodOption, check_method, is_lenient
-from hypersvd._dense.scaling import scaled
-from hypersvd._dense.vectors import adjoint
+from hypersvd._core.scaling import scaled
+from hypersvd._core.vectors import adjoint
+from hypersvd._hsvd import api as svd
+from hypersvd._hsvd.job import MethodOption, check_method
+from hypersvd._inputs import arrays
+from hypersvd._inputs.delivery import deliver, deliver_values
+from hypersvd._inputs.options import ErrorsOption, is_lenient
+from hypersvd._inputs.signs import check_signs
 from hypersvd._result import HSVDResult, HSVDValues
 from hypersvd._types import Array, Origin, longest
 from hypersvd.dask._compression import Rows, expand, without_noise
@@ -87,7 +90,7 @@ def _check(
     arrays.check_shape(A.shape, "G", any_length=True)
     check_method(method)
     is_lenient(errors)
-    return A, None if J is None else inputs.check_signs(J, A.shape).astype(np.int8)
+    return A, None if J is None else check_signs(J, A.shape).astype(np.int8)
 
 
 def _solved(G: Lazy, J: Array | None, vectors: bool, **options: Any) -> tuple[Lazy, Tree | None]:

@@ -1,0 +1,201 @@
+/* The first try for a Hermitian matrix.
+ *
+ * One without much grading gets an ordinary eigendecomposition, which levels.c refines. An a posteriori check
+ * says whether the entries could determine any value better than that. If so, the caller factors the matrix,
+ * and its factor takes driver.c. Either way, eigenvectors.c has the last stage. */
+#include "precision/exact.h"
+#include "dense/eigh.h"
+#include "dense/product.h"
+#include "dense/solve.h"
+#include "dense/sort.h"
+#include "eigh/levels.h"
+#include "eigh/pencil.h"
+
+/* Beside the norm: the refinement leaves 14 digits in values above the first, and none in those below the
+ * second. */
+#define RESOLVED 0x1p-55
+#define UNRESOLVED 0x1p-97
+
+/* A value that is not resolved is accepted if its terms |x|ᵀ |H| |x| are this fraction of the norm. Its error
+ * is then that of a change in the 27th digit of the entries at the worst, and as a rule in the 31st. */
+#define LEAST_TERMS 0x1p-14
+
+/* Below this fraction of the norm, a value makes its level deep. The errors of a pencil grow with the squared
+ * length of its vectors, so it is deep sooner, and is left to the factor if they are longer than the last. */
+#define DEEP 0x1p-36
+#define DEEP_IN_PENCIL 0x1p-16
+#define LONGEST_VECTOR 0x1p8
+
+/* Up to this order the lanes are the faster even for one matrix, since they need no shuffles. */
+#define LONE_LANE_ORDER 6
+
+/* Returns K⁻* H K⁻¹ in the scratch, or a copy of H. */
+static block standard_form(const pencil *p, block h) {
+    const ptrdiff_t n = p->n;
+    const block a = new_block(&p->context->scratch, n, n);
+    if (!p->k) {
+        KERNEL(copy)(in_block(h), n, n, 0, in_block(a), p->context);
+        return a;
+    }
+    HSVD_SCOPE(&p->context->scratch);
+    const operand lower = adjoint_of(in_numpy(p->k, n)),
+                  half = in_block(new_block(&p->context->scratch, n, n));
+    KERNEL(solve_triangular)(&(triangular_system){n, n, lower, in_block(h), half, true}, p->context);
+    KERNEL(solve_triangular)(&(triangular_system){n, n, lower, adjoint_of(half), in_block(a), true},
+                             p->context);
+    for (ptrdiff_t i = 0; i < n; i++)
+        set_element(block_row(a, i), i, real(element(block_row(a, i), i).re));
+    return a;
+}
+
+/* X := X K⁻*, for so many rows. */
+static void unreduce(const pencil *p, block x, ptrdiff_t rows) {
+    HSVD_SCOPE(&p->context->scratch);
+    const operand columns = in_block(new_block(&p->context->scratch, p->n, rows));
+    KERNEL(solve_triangular)(
+        &(triangular_system){p->n, rows, in_numpy(p->k, p->n), adjoint_of(in_block(x)), columns, false},
+        p->context);
+    KERNEL(copy)(adjoint_of(columns), rows, p->n, 0, in_block(x), p->context);
+}
+
+/* Moves the large rows that are wanted to just before the small ones, and keeps the ascending `order` up.
+ * Returns the rows that need their vectors: the small ones all do, if any of them is wanted. */
+static range choose_rows(const pencil *p, const level *v, bool all, int64_t *order) {
+    HSVD_SCOPE(&p->context->scratch);
+    const ptrdiff_t n = p->n, first = p->s->first, last = first + p->s->count;
+    int64_t *places = HSVD_TAKE(&p->context->scratch, int64_t, n);
+    bool small = false;
+    for (ptrdiff_t place = 0; place < n; place++) {
+        places[order[place]] = place;
+        small |= first <= place && place < last && order[place] >= v->large;
+    }
+    if (all || (small && v->deep))
+        return (range){0, n};
+    range rows = {v->large, small ? n : v->large};
+    for (ptrdiff_t i = v->large - 1; i >= 0 && p->s->x; i--) {
+        if (places[i] < first || places[i] >= last || --rows.first == i)
+            continue;
+        swap_pairs(v->values, v->x, i, rows.first);
+        order[places[i]] = rows.first;
+        order[places[rows.first]] = i;
+        places[i] = places[rows.first];
+    }
+    return rows;
+}
+
+/* The ordinary solution. Returns the rows that have their vectors. */
+static range start(const pencil *p, level *v, bool all, int64_t *order) {
+    HSVD_SCOPE(&p->context->scratch);
+    const block a = standard_form(p, v->h);
+    const double *phases = KERNEL(tridiagonal_eigh)(a, p->n, 0, v->values, v->x, p->context);
+    v->norm_of_all = fabs(v->values[0]);
+    v->large = count_of_large(v->values, p->n);
+    v->deep = fabs(v->values[p->n - 1]) < (p->k ? DEEP_IN_PENCIL : DEEP) * v->norm_of_all;
+    sort_indices(v->values, p->n, RISING, order);
+    const range rows = choose_rows(p, v, all, order);
+    const block x = block_from(v->x, rows.first, 0);
+    KERNEL(take_back)(x, rows.last - rows.first, p->n, phases, a, p->context);
+    if (p->k)
+        unreduce(p, x, rows.last - rows.first);
+    return rows;
+}
+
+/* |x|ᵀ |H| |x| from below: by the diagonal if that is enough, and otherwise row by row until it is. */
+static bool terms_reach(const level *v, const double *x, double least, hsvd_context *context) {
+    double sum = 0;
+    for (ptrdiff_t i = 0; i < v->n && sum < least; i++)
+        sum += abs2(element(x, i))[0] * fabs(element(block_row(v->h, i), i).re[0]);
+    for (ptrdiff_t i = 0; i < v->n && sum < least; i++) {
+        vec terms = splat(0);
+        for (ptrdiff_t k = 0; k < v->h.span; k++)
+            terms = madd(largest_part(packed_load(block_row(v->h, i), k)), largest_part(packed_load(x, k)),
+                         terms);
+        sum += largest_part(element(x, i))[0] * sum_lanes(terms);
+        hsvd_spend(context, 4.0 * (double)v->n);
+    }
+    return sum >= least;
+}
+
+/* Unless the diagonal vouches for all of them, the check needs the vectors of a deep level. */
+static bool check_needs_vectors(const level *v) {
+    bool small = false;
+    for (ptrdiff_t i = 0; i < v->n; i++)
+        small |= fabs(element(block_row(v->h, i), i).re[0]) < 2 * LEAST_TERMS * v->norm_of_all;
+    return small && v->deep;
+}
+
+/* Values without a digit become zero, if the rank shows that they are. */
+static bool passes_check(const pencil *p, const level *v) {
+    ptrdiff_t zeros = 0;
+    for (ptrdiff_t i = v->large; i < p->n; i++) {
+        const double size = fabs(v->values[i]) / v->norm_of_all;
+        if (p->k && length_of(v->x, i, false)[0] > LONGEST_VECTOR)
+            return false;
+        zeros += size < UNRESOLVED;
+        v->values[i] = size < UNRESOLVED ? 0 : v->values[i];
+        if (size >= UNRESOLVED && size < RESOLVED &&
+            !terms_reach(v, block_row(v->x, i), LEAST_TERMS * v->norm_of_all, p->context))
+            return false;
+    }
+    return zeros == 0 ||
+           KERNEL(exact_rank)(&(given_matrix){p->h, p->n, p->n, true}, p->context) == p->n - zeros;
+}
+
+/* The rows of the wanted values, ascending. `order` is that before the refinement, in which the small ones
+ * are a run. */
+static const int64_t *wanted_rows(const pencil *p, const level *v, int64_t *order) {
+    hsvd_arena *scratch = &p->context->scratch;
+    const ptrdiff_t count = p->s->count, smalls = p->n - v->large;
+    int64_t *rows = HSVD_TAKE(scratch, int64_t, p->n);
+    double *values = hsvd_take(scratch, count);
+    sort_indices(v->values + v->large, smalls, RISING, rows);
+    for (ptrdiff_t place = 0, next = 0; place < p->n; place++)
+        order[place] = order[place] < v->large ? order[place] : v->large + rows[next++];
+    for (ptrdiff_t i = 0; i < count; i++)
+        values[i] = v->values[order[p->s->first + i]];
+    sort_indices(values, count, RISING, rows);
+    for (ptrdiff_t i = 0; i < count; i++)
+        rows[i] = order[p->s->first + rows[i]];
+    return rows;
+}
+
+void KERNEL(try_levels)(void *job, ptrdiff_t index, hsvd_context *context) {
+    hsvd_arena *scratch = &context->scratch;
+    const hsvd_pencils *s = job;
+    const ptrdiff_t n = s->n;
+    s->solved[index] = !s->b && n <= LONE_LANE_ORDER && KERNEL(refine_in_lanes)(s, index, 1, scratch);
+    if (s->solved[index])
+        return;
+    const pencil p = KERNEL(pencil_of)(s, index, context);
+    if (p.largest == 0 || !(ldexp(p.least_used_row, (int)s->thresholds->level_bits) >= p.largest))
+        return;
+    const int shift = exponent_of(&p);
+    const bool refines = s->x && (is_graded(&p) || (p.has_zero && !p.b && s->count == n));
+    level v = {n, .x = new_block(scratch, n, n), hsvd_take(scratch, n)};
+    int64_t *order = HSVD_TAKE(scratch, int64_t, n);
+    {
+        HSVD_SCOPE(scratch);
+        v.h = new_block(scratch, n, n);
+        if (KERNEL(load_hermitian)(p.h, n, -shift, NEGLIGIBLE_ENTRY, v.h, v.low, context)) {
+            v.low = new_block(scratch, n, n);
+            KERNEL(load_hermitian)(p.h, n, -shift, NEGLIGIBLE_ENTRY, v.h, v.low, context);
+        }
+        const range known = start(&p, &v, refines, order);
+        v.vectors = s->x || check_needs_vectors(&v);
+        if (known.last > v.large) {
+            KERNEL(refine)(&v, context);
+            if (!passes_check(&p, &v))
+                return;
+        }
+    }
+    const int64_t *rows = wanted_rows(&p, &v, order);
+    for (ptrdiff_t i = 0; i < n; i += LANES)
+        store_some(v.values + i, n - i, scale_by(load_some(v.values + i, n - i), splat(shift)));
+    for (ptrdiff_t i = 0; i < s->count; i++)
+        s->values[index * s->count + i] = v.values[rows[i]];
+    if (refines)
+        KERNEL(refine_eigenvectors)(&p, v.x, v.values);
+    if (s->x)
+        KERNEL(deliver_eigenvectors)(&p, v.x, rows);
+    s->solved[index] = true;
+}

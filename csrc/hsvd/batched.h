@@ -1,0 +1,17 @@
+/* Small matrices, one in each lane of a vector. */
+#ifndef HSVD_BATCHED_H
+#define HSVD_BATCHED_H
+
+#include "hsvd/slice.h"
+
+/* A slice, and its RRD if it has had one. The lanes then get its L. */
+typedef struct {
+    slice x;
+    const lower_factor *lower;
+    bool solved;
+} member;
+
+/* batched_jacobi.c: delivers the results of those among up to LANES members that it solves. */
+void KERNEL(solve_lanes)(member *, int count, hsvd_stage);
+
+#endif

@@ -1,0 +1,59 @@
+/* What vectors get after the iteration: their tiny components, and their phases.
+ *
+ * Each vector is a row, the adjoint of a column of the result. As in jacobi/sweeps.h, one source serves one
+ * matrix along the lanes, and one matrix in each lane, if `batched`. */
+#ifndef HSVD_VECTORS_H
+#define HSVD_VECTORS_H
+
+#include "dense/operand.h"
+#include "analysis/tolerances.h"
+
+/* The rows of U*, or those of Vinv. The arrays have a cell for each entry of a row, and are padded. */
+typedef struct {
+    block rows;
+    ptrdiff_t count, length;
+    const double *signs; /* J, or NULL */
+    const double *sizes; /* the largest entry in each row of G, or in each column, times the scale */
+    bool graded;         /* those differ so much that these vectors need tiny components */
+} side;
+
+/* The HSVD of G times `scale`. Only the first `rank` rows of each side have a value, and a partner. */
+typedef struct {
+    operand g; /* a block, if batched */
+    double scale;
+    ptrdiff_t rank;
+    const double *values; /* cells, each with its sign; zero beyond the rank */
+    side left, right;
+    bool batched;
+} triplets;
+
+/* The solution of H x = λ B x, for a B with its diagonal near 1. H's entries are below 2^REFINED_EXPONENT. */
+typedef struct {
+    ptrdiff_t n;
+    block h, b, x;        /* b has no data if B = I */
+    const double *values; /* padded with zeros */
+    const double *units;  /* at most 1: what each row of the residual weighs for the caller; or NULL */
+} eigenpairs;
+
+/* It leaves 2^120 for sums, and for the eigenvalues of a pencil. */
+#define REFINED_EXPONENT 900
+
+/* Whether some cells, of which there is at least one, differ by more in any lane. */
+INLINE mask are_spread(const double *cells, ptrdiff_t count, bool batched) {
+    vec least = splat(INFINITY), greatest = splat(0);
+    for (ptrdiff_t i = 0; i < count; i++) {
+        least = vmin(vabs(cell(cells, i, batched)), least);
+        greatest = vmax(vabs(cell(cells, i, batched)), greatest);
+    }
+    return less(least, greatest * (1.0 / MILD_SPREAD));
+}
+
+/* triplets.c and eigenpairs.c, both by newton.h */
+void KERNEL(refine_triplets)(const triplets *, hsvd_context *);
+void KERNEL(refine_eigenpairs)(const eigenpairs *, hsvd_context *);
+
+/* phases.c */
+void KERNEL(fix_phases)(const side *left, block right, ptrdiff_t rank, const double *places, bool batched,
+                        hsvd_context *);
+
+#endif

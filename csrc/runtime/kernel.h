@@ -1,0 +1,14 @@
+/* A kernel is a function that is compiled once for each instruction set and field. TABLE names that build,
+ * and COMPLEX chooses its field. KERNEL(name) is the function's symbol in it, and REAL_KERNEL(name) that in
+ * the real build of the same set. Code outside those builds sees only the kernels' types. */
+#ifndef HSVD_KERNEL_H
+#define HSVD_KERNEL_H
+
+#include "runtime/context.h"
+
+#define JOINED(table, name) table##_##name
+#define IN_TABLE(table, name) JOINED(table, name)
+#define KERNEL(name) IN_TABLE(TABLE, name)
+#define REAL_KERNEL(name) IN_TABLE(REAL_TABLE, name)
+
+#endif

@@ -1,0 +1,9 @@
+from hypersvd._types import Array, Limits
+
+OVERESTIMATE: int
+
+def limits_for(n: int, single: bool, tol: float | None, formed: bool) -> Limits: ...
+def factor(
+    A: Array | None, X: Array | None, J: Array | None, stack: tuple[int, ...], upper: bool, limits: Limits
+) -> tuple[Array, list[int]]: ...
+def nearly_singular(K: Array, H: Array, bound: float) -> list[int]: ...

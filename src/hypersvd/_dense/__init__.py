@@ -1,1 +1,0 @@
-"""Ordinary dense linear algebra: products, eigh and QR, scaling, and extended precision."""

@@ -1,3 +1,0 @@
-from hypersvd._types import Array
-
-def mend_tails(H: Array, values: Array, X: Array) -> None: ...

@@ -1,9 +1,0 @@
-from hypersvd._driver.job import Job
-from hypersvd._runtime.progress import Reporter
-from hypersvd._types import Array, Metric
-
-def balance(H: Array, B: Array, K: Array) -> tuple[Array, Metric, Array | None]: ...
-def first_try(
-    H: Array, metric: Metric | None, wanted: range, job: Job, report: Reporter
-) -> tuple[Array, Array | None, list[int]] | None: ...
-def finish(H: Array, metric: Metric | None, values: Array, X: Array) -> None: ...

@@ -1,0 +1,9 @@
+from hypersvd._core.progress import Reporter
+from hypersvd._hsvd.job import Job
+from hypersvd._types import Array, Metric
+
+def balance(H: Array, B: Array, K: Array) -> tuple[Array, Metric, Array | None]: ...
+def first_try(
+    H: Array, metric: Metric | None, wanted: range, job: Job, report: Reporter
+) -> tuple[Array, Array | None, list[int]] | None: ...
+def finish(H: Array, metric: Metric | None, values: Array, X: Array) -> None: ...

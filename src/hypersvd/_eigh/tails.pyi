@@ -1,0 +1,3 @@
+from hypersvd._types import Array
+
+def refine_tails(H: Array, values: Array, X: Array) -> None: ...

@@ -1,1 +1,0 @@
-"""Finite factorisations: of any G to a factor that a solver can take, and of a Hermitian H to a G."""

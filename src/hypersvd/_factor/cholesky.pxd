@@ -1,9 +1,0 @@
-from hypersvd._runtime.kernels cimport hsvd_cholesky, hsvd_cholesky_stack
-
-
-cpdef double tolerance_for(ptrdiff_t n, bint single) noexcept nogil
-cpdef double negligible_pivot(ptrdiff_t n, bint single) noexcept nogil
-cdef void set_limits(hsvd_cholesky *c, bint single, double tol, bint formed) noexcept nogil
-cdef bint factor_one(hsvd_cholesky c, bint is_complex) except -1
-cdef bint factor_detached(hsvd_cholesky_stack *s, int parts) noexcept nogil
-cdef bint pivots_fit_single(const double *roots, ptrdiff_t count, ptrdiff_t n, int parts) noexcept nogil

@@ -1,0 +1,1 @@
+"""The checks of what a caller passes, and the delivery of results in the caller's shape and precision."""

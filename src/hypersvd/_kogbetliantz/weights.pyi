@@ -1,0 +1,3 @@
+from hypersvd._kogbetliantz.workspace import Workspace
+
+def weigh(w: Workspace) -> bool: ...

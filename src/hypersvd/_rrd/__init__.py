@@ -1,0 +1,1 @@
+"""The rank-revealing decompositions that Python calls."""

@@ -1,1 +1,0 @@
-"""The iterations. Each takes a square or wide matrix, and decides nothing about its route."""

@@ -1,4 +1,0 @@
-from hypersvd._solvers.kogbetliantz.workspace cimport Workspace
-
-
-cdef void update_strip(Workspace w, ptrdiff_t index) noexcept nogil

@@ -1,3 +1,0 @@
-from hypersvd._solvers.kogbetliantz.workspace import Workspace
-
-def weigh(w: Workspace) -> bool: ...

@@ -1,0 +1,1 @@
+"""Bogoliubov's and Williamson's forms."""
