@@ -251,7 +251,7 @@ void KERNEL(solve_lanes)(member *members, int count, hsvd_stage stage) {
         settle_noise(&p.z, p.columns, growth, true);
     for (int lane = 0; lane < count; lane++) {
         const converged_rows rows = {&p.z, p.matrices[lane], p.sorted[lane], (int)p.shift[lane], lane, true};
-        const bool doubtful = members[lane].lower && members[lane].lower->doubtful;
+        const bool doubtful = members[lane].lower && members[lane].lower->noisy_pivots;
         members[lane].solved =
             (converged >> lane & 1) && !doubtful && is_trusted(&rows, stage, &p.stack->request, p.context);
     }

@@ -35,7 +35,7 @@ static bool try_as_it_is(const slice *x) {
  * doubt, the vectors settle it. */
 static void solve_factor(const slice *x, const signed_matrix *factor, const lower_factor *lower) {
     HSVD_SCOPE(&x->context->kept);
-    const bool doubtful = lower && lower->doubtful;
+    const bool doubtful = lower && lower->noisy_pivots;
     hsvd_request request = *x->request;
     request.left |= doubtful;
     request.right |= doubtful;

@@ -42,12 +42,12 @@ static bool from_split(const slice *x, const hsvd_split *split, lower_factor *f)
     return KERNEL(lower_of_split)(f, x->g, split, block_width_of(x), x->context);
 }
 
-static bool by_elimination(const slice *x, lower_factor *f, bool *doubtful) {
+static bool by_elimination(const slice *x, lower_factor *f, int *noisy_pivots) {
     HSVD_SCOPE(&x->context->scratch);
     x->record->parts |= HSVD_TOOK_ELIMINATION;
     const hsvd_split split = KERNEL(eliminate)(x->g.g, x->g.m, x->g.n, x->context);
-    *doubtful = split.doubtful;
-    x->record->parts |= split.doubtful ? HSVD_TOOK_LATE_RANK : 0;
+    *noisy_pivots = split.noisy_pivots;
+    x->record->parts |= split.noisy_pivots ? HSVD_TOOK_LATE_RANK : 0;
     return hsvd_factor_holds(x->request->thresholds, split.condition, larger(x->g.m, x->g.n)) &&
            from_split(x, &split, f);
 }
@@ -63,10 +63,10 @@ static bool by_deflation(const slice *x, lower_factor *f) {
 }
 
 bool KERNEL(reveal_rank)(const slice *x, lower_factor *f) {
-    bool doubtful = false;
-    if (!(by_jlq(x, f) || by_elimination(x, f, &doubtful) || by_deflation(x, f)))
+    int noisy_pivots = 0;
+    if (!(by_jlq(x, f) || by_elimination(x, f, &noisy_pivots) || by_deflation(x, f)))
         return false;
-    f->doubtful = doubtful;
+    f->noisy_pivots = noisy_pivots;
     x->record->parts |= f->compression ? HSVD_TOOK_COMPRESSION : 0;
     return !f->jlq.isotropic || !x->request->right || x->request->lenient || give_up(x, HSVD_WITHOUT_HSVD);
 }

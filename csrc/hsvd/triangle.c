@@ -87,7 +87,7 @@ bool KERNEL(by_kogbetliantz)(const slice *x, const signed_matrix *a, bool as_it_
 void KERNEL(triangular_form)(void *stack, ptrdiff_t index, hsvd_context *context) {
     const slice x = KERNEL(slice_of)(stack, index, context);
     lower_factor lower;
-    if (!KERNEL(reveal_rank)(&x, &lower) || lower.doubtful)
+    if (!KERNEL(reveal_rank)(&x, &lower) || lower.noisy_pivots)
         return;
     const ptrdiff_t m = x.g.m, rank = lower.l.n;
     const int exponent = exponent_for(&lower.l, context);

@@ -168,7 +168,9 @@ static double least_terms(const slice *x, const double *u, const int64_t *rows, 
 }
 
 /* A value becomes zero if its row u* G is within the uncertainty of the terms that it sums. Unlike clearing
- * an entry of a Schur complement, that moves no other value. */
+ * an entry of a Schur complement, that moves no other value. A true value below the noise can pass that test
+ * too, since its vector has a part along the noise's. So only as many go as there are noisy pivots, by the
+ * least ratio to their terms. */
 void KERNEL(clear_noise)(const slice *x, const solution *found, const lower_factor *lower) {
     hsvd_context *context = x->context;
     HSVD_SCOPE(&context->scratch);
@@ -182,14 +184,19 @@ void KERNEL(clear_noise)(const slice *x, const solution *found, const lower_fact
     const double uncertainty = hsvd_uncertainty(m, n), roundings = uncertainty / DBL_EPSILON;
     const double highest =
         uncertainty * sqrt((double)m * (double)n) * KERNEL(largest_double)(x->g.g, m * n * PARTS);
+    double *ratios = hsvd_take(&context->scratch, rank);
+    int64_t *order = HSVD_TAKE(&context->scratch, int64_t, rank);
     for (ptrdiff_t k = 0; k < rank; k++) {
         const double *w = vinv + k * n * PARTS;
         double square = 0;
         for (ptrdiff_t j = 0; j < n * PARTS; j++)
             square += w[j] * w[j];
         const double length = sqrt(square), size = fabs(found->values[k]) * length;
-        if (size <= highest &&
-            size <= roundings * least_terms(x, block_row(found->uh, k), lower->rows, w, length))
-            found->values[k] *= 0;
+        const double terms =
+            size <= highest ? least_terms(x, block_row(found->uh, k), lower->rows, w, length) : 0;
+        ratios[k] = terms > 0 ? size / terms : INFINITY;
     }
+    sort_indices(ratios, rank, RISING, order);
+    for (ptrdiff_t k = 0; k < smaller(lower->noisy_pivots, rank) && ratios[order[k]] <= roundings; k++)
+        found->values[order[k]] *= 0;
 }

@@ -186,6 +186,13 @@ static hsvd_split new_split(ptrdiff_t m, ptrdiff_t n, hsvd_arena *arena) {
                         .condition = INFINITY};
 }
 
+static ptrdiff_t count_of(const bool *flags, ptrdiff_t length) {
+    ptrdiff_t count = 0;
+    for (ptrdiff_t i = 0; i < length; i++)
+        count += flags[i];
+    return count;
+}
+
 /* The pivots go into Y, or into X. */
 static void factor(const double *g, ptrdiff_t m, ptrdiff_t n, bool pivots_in_x, hsvd_split *split,
                    hsvd_context *context) {
@@ -202,8 +209,10 @@ static void factor(const double *g, ptrdiff_t m, ptrdiff_t n, bool pivots_in_x, 
     e.d = hsvd_take(&context->scratch, smaller(m, n) * PARTS);
     e.row_order = HSVD_TAKE(&context->scratch, int64_t, m);
     e.column_order = HSVD_TAKE(&context->scratch, int64_t, n);
+    e.rows_with_noise = HSVD_TAKE_ZEROS(&context->scratch, bool, m);
+    e.columns_with_noise = HSVD_TAKE_ZEROS(&context->scratch, bool, n);
     const bool resolved = take_all_steps(&e);
-    split->doubtful = e.doubtful;
+    split->noisy_pivots = (int)smaller(count_of(e.rows_with_noise, m), count_of(e.columns_with_noise, n));
     if (!resolved)
         return;
     split->rank = e.rank;
@@ -234,5 +243,5 @@ hsvd_split KERNEL(eliminate)(const double *g, ptrdiff_t m, ptrdiff_t n, hsvd_con
     const hsvd_split split = new_split(m, n, &context->scratch);
     KERNEL(copy)(adjoint_of(in_numpy(wide.y, m)), m, n, 0, in_numpy(split.x, n), context);
     KERNEL(copy)(adjoint_of(in_numpy(wide.x, n)), n, n, 0, in_numpy(split.y, n), context);
-    return (hsvd_split){split.x, split.y, wide.rank, wide.exponent, wide.condition, wide.doubtful};
+    return (hsvd_split){split.x, split.y, wide.rank, wide.exponent, wide.condition, wide.noisy_pivots};
 }

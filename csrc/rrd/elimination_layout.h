@@ -29,11 +29,11 @@ typedef struct {
     double *d;
 
     double *noisy_rows, *noisy_columns; /* by row and column of G: 1 if noise has been cleared in it */
-    double sift_work;                   /* of all searches for noise */
-    double common_size;                 /* of G's rows and columns, or 0 if they have none */
+    bool *rows_with_noise, *columns_with_noise; /* likewise, if noise has had to stay */
+    double sift_work;                           /* of all searches for noise */
+    double common_size;                         /* of G's rows and columns, or 0 if they have none */
     double
         lowest_scale; /* in the search in hand: no value that is known to be certain has terms below this */
-    bool doubtful;    /* one has found noise that it could not clear */
 } hsvd_elimination;
 
 INLINE double *schur_row(const hsvd_elimination *e, ptrdiff_t i) { return e->rows + i * e->stride; }

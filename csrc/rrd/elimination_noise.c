@@ -137,7 +137,8 @@ INLINE bool holds_suspects(const hsvd_elimination *e, ptrdiff_t i) {
 
 /* Clears those among the noisy entries that are within the uncertainty of their own terms, or of those of
  * every value. Returns all that it has changed. */
-INLINE mask clear_if_harmless(hsvd_elimination *e, double *row, ptrdiff_t j, mask noisy) {
+INLINE mask clear_if_harmless(hsvd_elimination *e, ptrdiff_t i, ptrdiff_t j, mask noisy) {
+    double *row = schur_row(e, i);
     const entry s = eload(row, j, TRACKED);
     const mask cleared = noisy & at_most(size_of(s), e->tolerance * vmax(s.term, splat(e->lowest_scale)));
     const mask kept = noisy & ~cleared;
@@ -146,7 +147,9 @@ INLINE mask clear_if_harmless(hsvd_elimination *e, double *row, ptrdiff_t j, mas
         next.value.hi = nchoose(kept, s.value.hi, next.value.hi);
         next.term = choose(kept, size_of(s), next.term);
         next.residue = nchoose(kept, residue_of(s.value.hi), next.residue);
-        e->doubtful = true;
+        for (int lane = 0; lane < smaller(LANES, live_columns(e) - j); lane++)
+            if (in_lane(kept, lane))
+                e->rows_with_noise[i] = e->columns_with_noise[e->column_at[j + lane]] = true;
     }
     estore(row, j, next, TRACKED);
     return noisy & less(splat(0), mass_of(s));
@@ -179,7 +182,7 @@ static double sift_row(hsvd_elimination *e, ptrdiff_t i) {
         const mask within_uncertainty = at_most(size_of(s), e->tolerance * reach);
         const mask reach_is_resolved = at_most(LEAST_SENSITIVITY * mass_of(s), reach);
         const mask changed =
-            clear_if_harmless(e, row, j, has_cancelled & within_uncertainty & reach_is_resolved);
+            clear_if_harmless(e, i, j, has_cancelled & within_uncertainty & reach_is_resolved);
         for (int lane = 0; lane < smaller(LANES, live - j); lane++)
             if (in_lane(changed, lane))
                 e->noisy_rows[i] = e->noisy_columns[e->column_at[j + lane]] = 1;
@@ -197,8 +200,7 @@ static double sweep_row(hsvd_elimination *e, ptrdiff_t i) {
         vec beside = splat(0);
         for (int lane = 0; lane < smaller(LANES, live_columns(e) - j); lane++)
             beside[lane] = e->noisy_rows[i] + e->noisy_columns[e->column_at[j + lane]];
-        clear_if_harmless(e, row, j,
-                          less(splat(0), beside) & at_most(size_of(s), MOST_ROUNDING * mass_of(s)));
+        clear_if_harmless(e, i, j, less(splat(0), beside) & at_most(size_of(s), MOST_ROUNDING * mass_of(s)));
     }
     measure_row(e, i);
     return (double)(live_columns(e) * LANES);

@@ -20,7 +20,7 @@ typedef struct {
     const int64_t *rows; /* G's row for each of L's, or NULL if they are in order */
     hsvd_jlq jlq;
     const struct compression *compression; /* the last that came before the J-LQ, or NULL */
-    bool doubtful;                         /* as for a split */
+    int noisy_pivots;                      /* as for a split */
 } lower_factor;
 
 /* Each keeps its result, and returns false if the search for pivots has failed. A matrix with more than two

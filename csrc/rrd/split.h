@@ -19,7 +19,7 @@ typedef struct {
     ptrdiff_t rank;
     int exponent;
     double condition; /* of X or of Y with unit rows, whichever is worse */
-    bool doubtful;    /* some pivots may be noise, but clearing them could have moved a larger value */
+    int noisy_pivots; /* up to so many may be noise, but clearing them could have moved a larger value */
 } hsvd_split;
 
 /* The job of three tasks. `by_elimination` and `split_hermitian` fill the split. `by_jlq` makes X the L of G

@@ -242,3 +242,13 @@ def test_a_rounded_sparse_product_has_its_rank(field, n, decades):
         assert np.count_nonzero(hsvdvals(scaled, method=method).s) == np.linalg.matrix_rank(G)
         assert len(jurv(scaled).R) == np.linalg.matrix_rank(G)
         assert "exact deflation" not in method.trace
+
+
+def test_the_noise_of_a_dependent_column_does_not_take_a_tiny_column_with_it():
+    """The noise can stay in the factor. Its direction then takes a part of the tiny column, but not most."""
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        C, tiny = rng.standard_normal((40, 5)) * (rng.random((40, 5)) < 0.4), rng.standard_normal(40)
+        s = hsvdvals(np.c_[C, C @ rng.standard_normal((5, 2)), 1e-17 * tiny]).s
+        remainder = 1e-17 * np.linalg.norm(tiny - C @ np.linalg.lstsq(C, tiny, rcond=None)[0])
+        assert s[5:] == pytest.approx([remainder, 0, 0], rel=0.2, abs=0)

@@ -131,7 +131,7 @@ cdef extern from "table/kernels.h" nogil:
         ptrdiff_t rank
         int exponent
         double condition
-        c_bool doubtful
+        int noisy_pivots
 
     ctypedef struct hsvd_splitting:
         const double *g
