@@ -21,8 +21,8 @@ Stage = IntEnum("Stage", {"GIVEN": c.HSVD_GIVEN, "FACTOR": c.HSVD_FACTOR})
 
 # In the order of their bits in a record.
 PARTS_OF_ROUTE = (
-    "lanes", "try", "J-LQ", "elimination", "exact deflation", "compression", "QR", "segments", "guess", "sweep",
-    "correction", "clusters", "Kogbetliantz", "rejection", "late rank", "bisection",
+    "lanes", "try", "J-LQ", "elimination", "exact deflation", "compression", "QR", "segments", "guess",
+    "sweep", "correction", "clusters", "Kogbetliantz", "rejection", "late rank", "bisection",
 )
 
 cdef enum:
