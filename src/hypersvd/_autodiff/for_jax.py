@@ -135,8 +135,7 @@ except RuntimeError as refusal:
     warnings.warn(f"This JAX refuses hypersvd's native calls, so they will be slow: {refusal}", stacklevel=1)
 
 
-# ---- The step that gives tied vectors their NaN. JAX takes it for linear in all but its first two inputs.
-# ----
+# ---- The step that gives tied vectors their NaN: linear, to JAX, in all but its first two inputs ----
 
 _refusal = Primitive("hypersvd_refusal")
 _refusal.multiple_results = True

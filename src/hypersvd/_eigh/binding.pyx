@@ -1,4 +1,4 @@
-"""The two ends of the route of a Hermitian matrix, by csrc/route."""
+"""The two ends of the route of a Hermitian matrix, by csrc/eigh."""
 
 import numpy as np
 

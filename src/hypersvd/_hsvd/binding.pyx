@@ -1,4 +1,4 @@
-"""A stack through the route of csrc/route: its arrays, and the call back to Kogbetliantz's loop."""
+"""A stack through the route of csrc/hsvd: its arrays, and the call back to Kogbetliantz's loop."""
 
 from enum import IntEnum
 

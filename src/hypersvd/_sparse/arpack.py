@@ -25,13 +25,26 @@ def run(operator: Any, k: int, rng: np.random.Generator, **options: Any) -> tupl
     return values, vectors
 
 
-def may_hold(steps: Iterable[tuple[float, float]], order: int, values: Array, bounds: Array) -> bool:
-    """Whether one of some values may be an eigenvalue of A. Each has a bound between it and A's others.
+def may_hold(
+    steps: Iterable[tuple[float, float]],
+    order: int,
+    found: Array,
+    least: float,
+    ends: Iterable[int] = (1, -1),
+) -> bool:
+    """Whether A may have one of the found values that lie beyond ±least, at those ends of the spectrum.
+
+    At each end the nearest to that bound is the hardest to rule out, so it alone is tried.
 
     `steps` has the α and β of Lanczos' recurrence, from a random x. Its polynomials p have ‖p(A) x‖ = 1, so x
     has at most 1 / |p(λ)| of an eigenvector for λ. They change sign at a bound once a Ritz value has passed
     it.
     """
+    beyond = [end for end in ends if (end * found > least).any()]
+    if not beyond:
+        return False
+    values = np.array([end * (end * found)[end * found > least].min() for end in beyond])
+    bounds = least * np.array(beyond)
     points, sides = np.stack([values, bounds]), np.sign(values - bounds)
     pivots, share, previous = np.ones_like(points), np.ones_like(values), 0.0
     for alpha, beta in steps:

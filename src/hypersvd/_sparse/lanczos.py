@@ -54,9 +54,8 @@ class Rest:
         self.given, self.G, self.J, self.rng = G, G, J, rng
         self.values: Array = np.empty(0)
         self.vectors: Array = np.empty((G.shape[0], 0), G.dtype, order="F")
-        self.images: Array = np.empty(
-            (G.shape[1], 0), G.dtype
-        )  # G* u, for the first vectors, which G has lost
+        # G* u, for the first vectors, which G has lost.
+        self.images: Array = np.empty((G.shape[1], 0), G.dtype)
         self.products, self.is_zero = 0, False
 
         # SciPy's BLAS, since the idle threads of NumPy's would spin against ARPACK's.
@@ -86,12 +85,11 @@ class Rest:
 
         x = self.random_vector()
         for is_exact in False, True:
-            self.G = deflated(
-                exact() if exact and is_exact else self.given, self.J, U.copy(order="F"), self.images
-            )
+            whole = exact() if exact and is_exact else self.given
+            self.G = deflated(whole, self.J, U.copy(order="F"), self.images)
             image = self.G.adjoint_times(x)
             size, noise = abs(image).max(), abs(self.G.adjoint_times(0.7 * x) / 0.7 - image).max()
-            if noise <= NOISY * size:
+            if noise <= NOISY * size or not exact:
                 break
         self.is_zero = not noise < ALL_NOISE * size
         scale = self.scale if self.is_zero else self.scale_for(image)
@@ -103,14 +101,13 @@ class Rest:
         """U and G* U, for the vectors that G has lost, and for the k most wanted of the others."""
         count = self.images.shape[1]
         order = np.argsort(-SCORES[which](self.values), kind="stable")[:k]
-        others = self.vectors[:, order[order >= count]]
-        if not count or not others.shape[1]:
-            return np.c_[self.vectors[:, :count], others], np.c_[
-                self.images, self.given.adjoint_times(others)
-            ]
-        others = projection(self.vectors[:, :count], self.vectors[:, :count])(others)
-        images = self.G.adjoint_times(others) * (not self.is_zero)
-        return np.c_[self.vectors[:, :count], others], np.c_[self.images, images]
+        lost, others = self.vectors[:, :count], self.vectors[:, order[order >= count]]
+        if count and others.shape[1]:
+            others = projection(lost, lost)(others)
+            images = self.G.adjoint_times(others) * (not self.is_zero)
+        else:
+            images = self.given.adjoint_times(others)
+        return np.c_[lost, others], np.c_[self.images, images]
 
     def part_of(self, x: Array) -> Array:
         if not len(self.values):
@@ -263,16 +260,8 @@ def _take_out_dominant(rest: Rest, size: float, spare: int) -> int:
 
 
 def _may_lack_copies(rest: Rest, best: Array, which: str, least: float) -> bool:
-    """At each end, the value that scores least above `least` is the hardest to rule out. Zero is always a
-    suspect, since ARPACK can pass over a null space."""
-    best = np.append(best, 0)
-    sides = [
-        side for side, end in [(1, "LA"), (-1, "SA")] if which in ("LM", end) and (side * best > least).any()
-    ]
-    nearest = [side * (side * best)[side * best > least].min() for side in sides]
-    steps, bounds = rest.lanczos_steps(), least * np.array(sides)
-    return (
-        bool(sides)
-        and not rest.is_zero
-        and arpack.may_hold(steps, len(rest.vectors), np.array(nearest), bounds)
-    )
+    """Zero is always a suspect, since ARPACK can pass over a null space."""
+    if rest.is_zero:
+        return False
+    ends = [side for side, end in [(1, "LA"), (-1, "SA")] if which in ("LM", end)]
+    return arpack.may_hold(rest.lanczos_steps(), len(rest.vectors), np.append(best, 0), least, ends)

@@ -89,10 +89,12 @@ def _with_copies(inverse: RefinedLU, modes: Modes, count: int) -> Modes:
     for _ in range(count + 1):  # each round finds a wanted one, or is the last
         reach = abs(modes.values - inverse.shift).max(initial=0) if len(modes.values) == count else np.inf
         found = _ritz_pairs(inverse.pencil, np.c_[modes.X, Rest(inverse, modes.X).nearest(count)])
-        inside = (abs(own.values - inverse.shift) < (1 - SAME) * reach for own in (modes, found))
-        improved, modes = next(inside).sum() < next(inside).sum(), found.nearest(inverse.shift, count)
+        before, after = (
+            np.sum(abs(own.values - inverse.shift) < (1 - SAME) * reach) for own in (modes, found)
+        )
+        modes = found.nearest(inverse.shift, count)
         if len(modes.values) == count and not (
-            improved and Rest(inverse, found.X).may_lack_copies(modes.values - inverse.shift)
+            after > before and Rest(inverse, found.X).may_lack_copies(modes.values - inverse.shift)
         ):
             return modes
     raise ConvergenceError("The search for repeated values did not end.")

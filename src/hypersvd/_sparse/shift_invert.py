@@ -53,10 +53,7 @@ class Rest:
             previous, x = x, y / beta
 
     def may_lack_copies(self, offsets: Array) -> bool:
-        """Of the wanted values, which lie so far from the shift. Copies of the farthest are not wanted, and
-        on each side the next is the hardest to rule out."""
+        """Of the wanted values, which lie so far from the shift. Copies of the farthest are not wanted."""
         found = 1 / (offsets * self.inverse.norm)
         least = abs(found).min() * (1 + arpack.SAME)
-        sides = np.array([side for side in (1, -1) if (side * found > least).any()])
-        suspects = np.array([side * (side * found)[side * found > least].min() for side in sides])
-        return len(sides) > 0 and arpack.may_hold(self._lanczos_steps(), len(self.X), suspects, least * sides)
+        return arpack.may_hold(self._lanczos_steps(), len(self.X), found, least)

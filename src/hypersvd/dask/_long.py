@@ -23,10 +23,8 @@ FAN_IN = 8
 OBJECTS = np.empty(0, object)
 
 
-class Node(NamedTuple):
-    rows: Rows
-    groups: list[Group]
-    counts: list[int]  # of the rows that have come from each child
+# A node's rows, the groups that lead back from them, and how many rows have come from each child.
+Node = tuple[Rows, list[Group], list[int]]
 
 
 class Reading(NamedTuple):
@@ -60,28 +58,28 @@ def _node(parts: list[Rows], weighed: int, how: Reading) -> Node:
         raise OverflowError(
             f"The length of a row or column of {name} overflows double precision; scale {name} down"
         )
-    return Node(rows, groups * how.with_steps, [len(part.A) for part in parts])
+    return rows, groups * how.with_steps, [len(part.A) for part in parts]
 
 
-def _leaf(weighed: int, how: Reading, start: Array, signs: Array, *blocks: Array) -> tuple[Any, ...]:
+def _leaf(weighed: int, how: Reading, start: Array, signs: Array, *blocks: Array) -> Node:
     parts = [_checked(block, name, int(start[0]), how) for block, name in zip(blocks, how.names, strict=True)]
-    return tuple(_node([Rows(np.ascontiguousarray(np.hstack(parts)), signs)], weighed, how))
+    return _node([Rows(np.ascontiguousarray(np.hstack(parts)), signs)], weighed, how)
 
 
-def _branch(weighed: int, how: Reading, children: Array) -> tuple[Any, ...]:
-    return tuple(_node(list(children), weighed, how))
+def _branch(weighed: int, how: Reading, children: Array) -> Node:
+    return _node(list(children), weighed, how)
 
 
-def _rows_of(node: tuple[Any, ...]) -> Array:
+def _rows_of(node: Node) -> Array:
     return _objects([node[0]])
 
 
-def _for_children(node: tuple[Any, ...], Y: Array) -> Array:
+def _for_children(node: Node, Y: Array) -> Array:
     _, groups, counts = node
     return _objects(np.split(on_one_thread(partial(expand, groups, Y[0])), np.cumsum(counts)[:-1]))
 
 
-def _for_chunk(dtype: Any, node: tuple[Any, ...], Y: Array) -> Array:
+def _for_chunk(dtype: Any, node: Node, Y: Array) -> Array:
     result: Array = _for_children(node, Y)[0].astype(dtype)
     return result
 

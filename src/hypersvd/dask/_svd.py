@@ -100,8 +100,8 @@ def _solved(G: Lazy, J: Array | None, vectors: bool, **options: Any) -> tuple[La
     if G.ndim > 2 or (J is not None and J.ndim > 1) or 0 in G.shape or G.numblocks[wide] == 1:
         signs = {} if J is None else {"J": da.from_array(J[..., None, :])}
         return by_chunks(partial(_of_chunk, vectors, **options), {"G": G, **signs}), None
-    tree = Tree([G], J if wide else None, Reading(("G",), wide, is_lenient(options["errors"]), vectors))
     origin = Origin(single=arrays.is_single(G.dtype), lenient=is_lenient(options["errors"]))
+    tree = Tree([G], J if wide else None, Reading(("G",), wide, origin.lenient, vectors))
     return tree.solved(partial(_of_rows, vectors, wide, None if wide else J, origin, **options)), tree
 
 
