@@ -7,8 +7,8 @@ from timeit import timeit
 from timing import gaussian, graded, in_turns, table
 
 import hypersvd
+from hypersvd._core.tolerances import Thresholds
 from hypersvd._hsvd.job import Method
-from hypersvd._hsvd.thresholds import Thresholds
 
 STACKS = [(2, 8, 8), (4, 8, 8), *((256, n, n) for n in (8, 16, 24, 32)), (256, 6, 200)]
 LANES = {"lanes": {"batch_count": 1, "batch_entries": 10**9}, "one at a time": {"batch_entries": 0}}

@@ -27,8 +27,7 @@ from hypersvd._core.ordinary import eigenpairs, product, qr
 from hypersvd._core.progress import SILENT
 from hypersvd._kogbetliantz import ordering, transform, weights
 from hypersvd._kogbetliantz.iterate import Iterate
-from hypersvd._rrd import bunch_parlett
-from hypersvd._rrd.binding import lower_factor
+from hypersvd._rrd.binding import bunch_parlett, lower_factor
 from hypersvd._types import Want
 
 ROOT = Path(__file__).parent.parent

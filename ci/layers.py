@@ -46,8 +46,16 @@ def faults_in_c():
         for other, name in re.findall(r'#include "(\w+)/(.*)"', path.read_text(encoding="utf-8")):
             if name.endswith(".c") or other not in {folder, *BELOW[folder]}:
                 yield f"{path} must not include {other}/{name}"
-        flags = ["-fsyntax-only", "-Werror", "-DTABLE=table", "-DCOMPLEX=1", f"-I{ROOT / 'csrc'}", "-xc"]
-        if path.suffix == ".h" and subprocess.run([*COMPILER, *flags, path]).returncode:
+        flags = [
+            "-fsyntax-only",
+            "-Werror",
+            "-DTABLE=table",
+            "-DCOMPLEX=1",
+            f"-I{ROOT / 'csrc'}",
+            "-xc",
+            os.devnull,
+        ]
+        if path.suffix == ".h" and subprocess.run([*COMPILER, *flags, "-include", path]).returncode:
             yield f"{path} does not compile alone"
 
 

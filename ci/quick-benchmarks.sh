@@ -11,7 +11,6 @@ make --silent figures FIGURES="--quick --output $work"
 .venv/bin/python bench/rounding.py --count 480
 .venv/bin/python bench/blocks.py --order 32 --count 1
 .venv/bin/python bench/threads.py --orders 16 24 --turns 1 --seconds 0.001 --plot "$work/threads.png"
-.venv/bin/python bench/prediction.py --orders 200 --turns 1
 .venv/bin/python bench/out_of_core.py --gigabytes 0.04
 .venv/bin/python bench/sparse_modes.py --side 30
 .venv/bin/python bench/roofline.py --quick

@@ -1,8 +1,8 @@
 """Forces a route by its thresholds, and asks which parts of it a call has taken."""
 
 from hypersvd import Kogbetliantz
+from hypersvd._core.tolerances import Thresholds
 from hypersvd._hsvd.job import Method
-from hypersvd._hsvd.thresholds import Thresholds
 
 RRD = {"J-LQ", "elimination", "exact deflation"}
 

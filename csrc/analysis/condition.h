@@ -1,6 +1,5 @@
 /* A triangular factor, as its estimate of the condition reads it. */
-#ifndef HSVD_CONDITION_H
-#define HSVD_CONDITION_H
+#pragma once
 
 #include "runtime/kernel.h"
 
@@ -22,5 +21,3 @@ double KERNEL(relative_inverse)(const trapezoid *, double length, hsvd_context *
 /* The same norm for a lower triangle in NumPy's layout, with nothing above it, and for a length of 1. Unless
  * `weakest` is NULL, it becomes the row that weighs most in the least singular value's vector. */
 double KERNEL(norm_of_inverse)(double *t, ptrdiff_t n, ptrdiff_t *weakest, hsvd_context *);
-
-#endif

@@ -1,7 +1,6 @@
 /* The crossovers and caps of the route. They are a value, so that a test can force a route by changing them.
  */
-#ifndef HSVD_THRESHOLDS_H
-#define HSVD_THRESHOLDS_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -53,14 +52,9 @@ static inline hsvd_thresholds hsvd_default_thresholds(void) {
     };
 }
 
-/* Whether a stack of Hermitian matrices shares the lanes. Pencils do so only once they have been factored. */
-static inline bool hsvd_hermitian_suits_lanes(const hsvd_thresholds *t, ptrdiff_t count, ptrdiff_t n) {
-    return count >= t->batch_count && 2 * n * n <= t->batch_entries;
-}
-
-/* Rounding a triangular factor of order n can cost as many ε as its condition with unit columns. That is 0.3
- * n to 0.7 n for a Gaussian matrix, whose errors mostly cancel. A higher one comes from structure, and there
- * they add up. */
+/* Rounding a triangular factor of order n can cost as many ε as its condition with unit columns (Demmel et
+ * al., "Computing the singular value decomposition with high relative accuracy"). That is 0.3 n to 0.7 n for
+ * a Gaussian matrix, whose errors mostly cancel. A higher one comes from structure, and there they add up. */
 static inline bool hsvd_factor_holds(const hsvd_thresholds *t, double condition, ptrdiff_t n) {
     return condition <= (double)t->spare_condition + 1.25 * (double)n;
 }
@@ -69,5 +63,3 @@ static inline bool hsvd_factor_holds(const hsvd_thresholds *t, double condition,
 static inline bool hsvd_factor_pays(const hsvd_thresholds *t, double condition, double condition_of_h) {
     return condition <= (double)t->spare_condition / 2 + 4 * condition_of_h;
 }
-
-#endif

@@ -1,8 +1,6 @@
 /* The error model: what rounding can do to a matrix, and when its lines count as graded. Python reads it
- * through _core/tolerances.pyx. The levels of least squares need the matrix itself, and are in lstsq/rank.c.
- */
-#ifndef HSVD_TOLERANCES_H
-#define HSVD_TOLERANCES_H
+ * through _core/tolerances.pyx. */
+#pragma once
 
 #include <float.h>
 #include <math.h>
@@ -22,6 +20,28 @@ static inline double hsvd_epsilon(bool single) { return single ? FLT_EPSILON : D
 static inline double hsvd_uncertainty(ptrdiff_t m, ptrdiff_t n) {
     return 32 * sqrt((double)(m < n ? m : n)) * DBL_EPSILON;
 }
+
+/* ν, the norm of the rounding errors in a matrix with unit columns whose entries have this ε. A matrix of
+ * independent errors has about the norm of its longest row plus its longest column.
+ */
+static inline double hsvd_rounding_norm(double epsilon, double longest_row) {
+    return epsilon * (1 + longest_row);
+}
+
+/* What so many steps of an elimination may have added to an entry of size 1, if their errors have mixed
+ * signs. */
+static inline double hsvd_noise_after(ptrdiff_t steps) {
+    return (HSVD_ROUNDINGS + 2 * sqrt((double)steps)) * DBL_EPSILON;
+}
+
+/* How far an entry may be from its mirror image, beside its scale: two products such as Q D Q*, each with
+ * sums of n terms. */
+static inline double hsvd_asymmetry_tolerance(ptrdiff_t n, bool single) {
+    return 2 * HSVD_ROUNDINGS * (double)(n < 8 ? 8 : n) * hsvd_epsilon(single);
+}
+
+/* Components of a vector that are within this fraction of the largest count as equally large. */
+#define HSVD_TIE 1e-6
 
 /* In units of ε, a value must stand so far clear of its noise, and of isotropy, to be trusted without a
  * rank-revealing decomposition. What that may take for zero is up to 2^21 times smaller at order 1000. */
@@ -75,5 +95,3 @@ static inline bool are_balanced(double least, double greatest) { return greatest
  * HSVD_SHORTEST_ROW then have products whose rounding errors would underflow. */
 #define HSVD_JACOBI_EXPONENT 480
 #define HSVD_SHORTEST_ROW 0x1p-420
-
-#endif

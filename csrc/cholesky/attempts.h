@@ -1,6 +1,5 @@
-/* The attempts that slices.c makes. Each returns whether it has found the root. */
-#ifndef HSVD_CHOLESKY_ATTEMPTS_H
-#define HSVD_CHOLESKY_ATTEMPTS_H
+/* The attempts that driver.c makes. Each returns whether it has found the factor. */
+#pragma once
 
 #include "cholesky/cholesky.h"
 #include "runtime/kernel.h"
@@ -15,5 +14,3 @@ bool KERNEL(without_pivoting)(const hsvd_cholesky *, hsvd_context *);
 
 /* echelon.c */
 bool KERNEL(with_pivoting)(const hsvd_cholesky *, hsvd_context *);
-
-#endif

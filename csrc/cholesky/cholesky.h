@@ -5,13 +5,9 @@
  * triangular. What neither answers is left to the caller: it is indefinite, not finite, or a rare border
  * case.
  */
-#ifndef HSVD_CHOLESKY_H
-#define HSVD_CHOLESKY_H
+#pragma once
 
 #include <math.h>
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
 
 #include "runtime/kernel.h"
 
@@ -32,15 +28,13 @@ typedef struct {
 
 typedef struct {
     hsvd_cholesky first;
-    ptrdiff_t count, of_task;         /* the slices in all, and in one task */
+    ptrdiff_t count;
     ptrdiff_t a_step, x_step, j_step; /* the doubles between slices: 0 for an operand that all share */
     uint8_t *solved;
 } hsvd_cholesky_stack;
 
-/* driver.c: a task on an hsvd_cholesky_stack */
+/* driver.c: the one task on an hsvd_cholesky_stack */
 void KERNEL(cholesky)(void *job, ptrdiff_t index, hsvd_context *);
 
 /* nearly_singular.c */
 bool KERNEL(is_nearly_singular)(const hsvd_cholesky *, double bound, double *room);
-
-#endif

@@ -6,8 +6,6 @@
  * With a `rounding`, neither does a row that depends on those above it: one whose pivot is at most `least`,
  * or whose remainder could come from that relative change in it and in them. A pivot above `rounding` is
  * taken at its word, however ill-conditioned those rows are: dropping it costs its root in L L*. */
-#include <string.h>
-
 #include "cholesky/attempts.h"
 #include "cholesky/pivoted.h"
 #include "cholesky/reflector.h"
@@ -110,7 +108,7 @@ bool KERNEL(with_pivoting)(const hsvd_cholesky *c, hsvd_context *context) {
     hsvd_arena *scratch = &context->scratch;
     HSVD_SCOPE(scratch);
     const ptrdiff_t n = c->n;
-    hsvd_pivoted f = {*c, .stride = block_stride(width_of(c)), .live = n, .floor = noise_after(0),
+    hsvd_pivoted f = {*c, .stride = block_stride(width_of(c)), .live = n, .floor = hsvd_noise_after(0),
                       .growth = 1};
     f.units = hsvd_take(scratch, n);
     f.lengths = hsvd_take(scratch, n);

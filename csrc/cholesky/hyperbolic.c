@@ -69,7 +69,7 @@ static void retire(hsvd_pivoted *f, const layout *z, ptrdiff_t place) {
 /* The row of the pivot, or -1. Rounding has moved each row by about ε times the length that it had at first.
  */
 static ptrdiff_t find_pivot(hsvd_pivoted *f, const layout *z) {
-    const double noise = greater(noise_after(f->rank), f->c.rounding);
+    const double noise = greater(hsvd_noise_after(f->rank), f->c.rounding);
     ptrdiff_t p = -1;
     double greatest = f->c.least, longest = 0;
     for (ptrdiff_t place = 0; place < f->live; place++) {

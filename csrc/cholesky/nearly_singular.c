@@ -1,11 +1,9 @@
-/* Whether a root belongs to a matrix with a tiny eigenvalue. Without pivoting, no pivot need show that: the
- * rows above it can magnify the rounding error in a zero pivot by any factor. */
-#include <string.h>
-
+/* Whether a Cholesky factor belongs to a matrix with a tiny eigenvalue. Without pivoting, no pivot need show
+ * that: the rows above it can magnify the rounding error in a zero pivot by any factor. */
 #include "dense/slices.h"
 #include "cholesky/pivoted.h"
 
-/* Row i of the root as it is stored, which is L or its adjoint. */
+/* Row i of the factor as it is stored, which is L or its adjoint. */
 INLINE const double *stored_row(const hsvd_cholesky *c, ptrdiff_t i) { return c->out + i * c->n * PARTS; }
 
 /* At least the length of row i of [L, X], or the root of H's diagonal entry. */
@@ -46,7 +44,7 @@ static double squared_length(const double *y, ptrdiff_t n, const double *units) 
     return sum_lanes(sum);
 }
 
-/* Whether the matrix, in those units, seems to have an eigenvalue below the bound, or its root is NaN. That
+/* Whether the matrix, in those units, seems to have an eigenvalue below the bound, or its factor is NaN. That
  * eigenvalue is at least a third of the determinant. LINPACK's estimate bounds it from above. `room` holds 3n
  * doubles. */
 bool KERNEL(is_nearly_singular)(const hsvd_cholesky *c, double bound, double *room) {

@@ -1,8 +1,8 @@
 /* What the stages of the attempt with pivoting share. semidefinite.c or hyperbolic.c makes a factor G with as
  * many columns as the rank, and echelon.c turns that into the triangle. */
-#ifndef HSVD_CHOLESKY_PIVOTED_H
-#define HSVD_CHOLESKY_PIVOTED_H
+#pragma once
 
+#include "analysis/tolerances.h"
 #include "cholesky/cholesky.h"
 #include "dense/block.h"
 
@@ -26,9 +26,6 @@ typedef struct {
 /* In a semidefinite matrix no entry of a pivot's column exceeds the pivot. One that is so many times larger
  * shows that rounding has taken over. */
 #define MOST_MULTIPLIER 2
-
-/* What rounding may have added to an entry of size 1 in so many steps. A smaller pivot is not taken. */
-INLINE double noise_after(ptrdiff_t steps) { return (8 + 2 * sqrt((double)steps)) * DBL_EPSILON; }
 
 /* How large an entry may be that is dropped in the end. Pivoting can gather a negative eigenvalue into one
  * entry, n times as large. So this is only a part of the tolerance, and the caller's eigendecomposition,
@@ -91,5 +88,3 @@ INLINE void reflect_rest(double *x, const double *v, ptrdiff_t first, ptrdiff_t 
 /* semidefinite.c and hyperbolic.c. Each makes G, or sets `failed`. */
 void KERNEL(semidefinite_factor)(hsvd_pivoted *, hsvd_context *);
 void KERNEL(hyperbolic_factor)(hsvd_pivoted *, hsvd_context *);
-
-#endif

@@ -7,8 +7,7 @@
  * Making z' from the computed a' is the mixed form of a hyperbolic rotation, here for a whole vector y. Since
  * |v| <= 1, the errors are those of an orthogonal transformation of [a', z'] and [a, z], however steep it is.
  * One reflector for both signs would lack that bound, so each sign has its own. */
-#ifndef HSVD_CHOLESKY_REFLECTOR_H
-#define HSVD_CHOLESKY_REFLECTOR_H
+#pragma once
 
 #include "simd/num.h"
 
@@ -32,5 +31,3 @@ INLINE reflector reflector_for(vec l, vec square, bool minus, mask idle) {
 }
 
 INLINE mask is_finite(num z) { return less(sum_of_parts(nscale(splat(0.5), z)), splat(INFINITY)); }
-
-#endif

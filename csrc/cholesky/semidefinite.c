@@ -2,8 +2,6 @@
  * where rounding takes over, and what is left must then be within the tolerance.
  *
  * The Schur complement is kept in full, so that a row gives a column. Pivots leave by its last place. */
-#include <string.h>
-
 #include "cholesky/pivoted.h"
 #include "dense/product.h"
 
@@ -62,7 +60,7 @@ static void move_to_last(hsvd_pivoted *f, const layout *z, ptrdiff_t p) {
 /* Returns false if no pivot is left. A negative diagonal entry shows how large the noise is at least. */
 static bool take_pivot(hsvd_pivoted *f, layout *z) {
     ptrdiff_t p = 0;
-    double noise = greater(noise_after(f->rank), f->c.least);
+    double noise = greater(hsvd_noise_after(f->rank), f->c.least);
     for (ptrdiff_t i = 0; i < f->live; i++) {
         p = z->diagonal[i] > z->diagonal[p] ? i : p;
         noise = greater(-z->diagonal[i], noise);

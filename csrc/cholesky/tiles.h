@@ -5,8 +5,7 @@
  * in turn, and then makes its own. Each vector of rows has a strip of nums in the scratch: its part of X, or
  * of L.
  */
-#ifndef HSVD_CHOLESKY_TILES_H
-#define HSVD_CHOLESKY_TILES_H
+#pragma once
 
 #include "cholesky/cholesky.h"
 #include "runtime/kernel.h"
@@ -152,5 +151,3 @@ void KERNEL(update_start)(hsvd_unpivoted *, ptrdiff_t columns, hsvd_arena *);
 void KERNEL(update_load)(const hsvd_unpivoted *, ptrdiff_t v);
 void KERNEL(update_advance)(const hsvd_unpivoted *, ptrdiff_t v, int vectors, ptrdiff_t from, ptrdiff_t to);
 bool KERNEL(update_panel)(hsvd_unpivoted *, ptrdiff_t v);
-
-#endif

@@ -1,7 +1,5 @@
 /* The order of the work without pivoting: passes over the triangle, bands of rows in a pass, tiles in a band.
  */
-#include <string.h>
-
 #include "cholesky/attempts.h"
 #include "cholesky/tiles.h"
 

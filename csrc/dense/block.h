@@ -1,6 +1,5 @@
 /* A matrix as the kernels hold it, and products of those that fit the cache as they are. */
-#ifndef HSVD_BLOCK_H
-#define HSVD_BLOCK_H
+#pragma once
 
 #include "runtime/kernel.h"
 #include "simd/num.h"
@@ -97,5 +96,3 @@ INLINE void add_outer_product(num sum[TILE_ROWS][TILE_VECTORS], const double *co
 
 void KERNEL(multiply)(block c, ptrdiff_t rows, block a, ptrdiff_t inner, block b, bool add);
 void KERNEL(adjoint_of_rows)(block x, ptrdiff_t rows, const double *factors, block out);
-
-#endif

@@ -2,8 +2,7 @@
  *
  * An iteration that reaches its cap leaves the eigenvalues less accurate. The vectors are orthonormal in any
  * case, which is all that implicit Jacobi needs of a first guess. */
-#ifndef HSVD_EIGH_H
-#define HSVD_EIGH_H
+#pragma once
 
 #include "dense/block.h"
 
@@ -25,5 +24,3 @@ void KERNEL(take_back)(block z, ptrdiff_t rows, ptrdiff_t n, const double *phase
 
 /* eigh_batched.c */
 void KERNEL(to_eigenbases)(double *a, ptrdiff_t n, block x, hsvd_arena *scratch);
-
-#endif

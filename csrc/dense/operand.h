@@ -1,7 +1,6 @@
 /* A matrix wherever it lies: in a block or in NumPy's layout, as it is or transposed, with its rows in any
  * order. Copies between those forms, and products of them, go through this one description. */
-#ifndef HSVD_OPERAND_H
-#define HSVD_OPERAND_H
+#pragma once
 
 #include "dense/block.h"
 
@@ -71,5 +70,3 @@ INLINE void store_to(double *at, ptrdiff_t count, bool numpy, num z) {
 void KERNEL(pack)(const operand *, range rows, range columns, block to);
 void KERNEL(copy)(operand from, ptrdiff_t m, ptrdiff_t n, int exponent, operand to, hsvd_context *);
 range *KERNEL(find_extents)(block x, ptrdiff_t rows, const double *sizes, double negligible, hsvd_context *);
-
-#endif

@@ -1,6 +1,5 @@
 /* Reflectors by panels, for the QR and the eigensolver. */
-#ifndef HSVD_PANEL_H
-#define HSVD_PANEL_H
+#pragma once
 
 #include "dense/block.h"
 
@@ -26,5 +25,3 @@ typedef struct {
 } panels;
 
 void KERNEL(apply_panels)(const panels *, hsvd_context *);
-
-#endif

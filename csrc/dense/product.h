@@ -1,6 +1,5 @@
 /* The matrix product of any size. The order of each sum depends on nothing but the operands. */
-#ifndef HSVD_PRODUCT_H
-#define HSVD_PRODUCT_H
+#pragma once
 
 #include "dense/operand.h"
 
@@ -23,5 +22,3 @@ void KERNEL(product)(const product *, hsvd_context *);
  * ends. */
 void KERNEL(transform_rows)(operand z, ptrdiff_t rows, block x, const int64_t *which, bool add,
                             hsvd_context *);
-
-#endif

@@ -1,6 +1,5 @@
 /* Householder's QR of one matrix. Its errors are small column by column, however the columns are scaled. */
-#ifndef HSVD_QR_H
-#define HSVD_QR_H
+#pragma once
 
 #include "dense/operand.h"
 
@@ -18,5 +17,3 @@ void KERNEL(qr_by_panels)(const qr_factors *, hsvd_context *);
 
 /* Applies the first n of those to so many rows of y: from the first to the last, or backwards. */
 void KERNEL(apply_reflectors)(block x, ptrdiff_t n, bool backwards, block y, ptrdiff_t rows, hsvd_context *);
-
-#endif

@@ -2,8 +2,7 @@
  *
  * It works on the rows of X = G*. Each is scaled to about 1, so that graded columns neither underflow nor
  * lose digits. Row j becomes the v of a reflector I - v* v, and in the end row j of Q*. */
-#ifndef HSVD_REFLECTORS_H
-#define HSVD_REFLECTORS_H
+#pragma once
 
 #include "dense/block.h"
 
@@ -100,5 +99,3 @@ INLINE void triangularise(block x, block r, ptrdiff_t n, ptrdiff_t height, bool 
         set_entry(block_row(x, i), i, one(), batched);
     form_rows(x, 0, smaller(n, height), height, batched);
 }
-
-#endif

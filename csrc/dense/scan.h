@@ -1,6 +1,5 @@
 /* Passes that gather something from all the rows of a matrix. */
-#ifndef HSVD_SCAN_H
-#define HSVD_SCAN_H
+#pragma once
 
 #include "dense/block.h"
 
@@ -54,5 +53,3 @@ extremes KERNEL(extremes_of)(const double *g, ptrdiff_t m, ptrdiff_t n, ptrdiff_
 
 /* The least e for which 2^e exceeds each of so many finite doubles, and the least double too. */
 int KERNEL(exponent_above)(const double *, ptrdiff_t count, hsvd_context *);
-
-#endif

@@ -1,7 +1,6 @@
 /* The eigenproblem of a diagonal matrix plus z zᵀ, by its secular equation. It exists in the real build
  * alone. */
-#ifndef HSVD_SECULAR_H
-#define HSVD_SECULAR_H
+#pragma once
 
 #include "dense/block.h"
 
@@ -16,5 +15,3 @@ typedef struct {
 } secular;
 
 void KERNEL(solve_secular)(secular *, hsvd_context *);
-
-#endif

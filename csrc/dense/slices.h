@@ -1,9 +1,5 @@
 /* Ordinary linear algebra on stacks in NumPy's layout. Each kernel is a task for one slice. */
-#ifndef HSVD_DENSE_SLICES_H
-#define HSVD_DENSE_SLICES_H
-
-#include <stdbool.h>
-#include <stddef.h>
+#pragma once
 
 #include "runtime/kernel.h"
 
@@ -36,5 +32,3 @@ void KERNEL(product_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(solve_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(eigh_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(qr_of_slice)(void *job, ptrdiff_t index, hsvd_context *);
-
-#endif

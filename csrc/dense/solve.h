@@ -1,6 +1,5 @@
 /* Triangular systems, by substitution. So each column of X is exact for a T with rounded entries. */
-#ifndef HSVD_SOLVE_H
-#define HSVD_SOLVE_H
+#pragma once
 
 #include "dense/operand.h"
 
@@ -13,5 +12,3 @@ typedef struct {
 } triangular_system;
 
 void KERNEL(solve_triangular)(const triangular_system *, hsvd_context *);
-
-#endif

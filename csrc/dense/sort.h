@@ -1,6 +1,5 @@
 /* The sort of indices by their keys. */
-#ifndef HSVD_SORT_H
-#define HSVD_SORT_H
+#pragma once
 
 #include "simd/vec.h"
 
@@ -30,5 +29,3 @@ INLINE void sort_indices(const double *keys, ptrdiff_t count, sort_order way, in
             sorted[place] = own;
         }
 }
-
-#endif

@@ -1,6 +1,4 @@
 /* Householder's reduction of a Hermitian matrix to tridiagonal form, with one pass over it for each step. */
-#include <string.h>
-
 #include "dense/tridiagonal.h"
 #include "simd/twofold.h"
 

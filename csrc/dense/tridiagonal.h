@@ -1,6 +1,5 @@
 /* What the parts of the ordinary eigensolvers share. */
-#ifndef HSVD_TRIDIAGONAL_H
-#define HSVD_TRIDIAGONAL_H
+#pragma once
 
 #include "dense/block.h"
 
@@ -20,5 +19,3 @@ INLINE void rotate_passengers(block x, ptrdiff_t i, vec c, vec s) {
 
 void KERNEL(tridiagonalise)(block a, ptrdiff_t n, double *diagonal, double *below, hsvd_context *);
 void REAL_KERNEL(divide_and_conquer)(ptrdiff_t n, double *d, const double *e, block z, hsvd_context *);
-
-#endif

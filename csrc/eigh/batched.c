@@ -1,7 +1,8 @@
 /* The first try for small Hermitian matrices, one in each lane. It is one level of levels.c, for all values.
  *
  * M = X H X* is formed from ordinary eigenvectors by a long product, so each of its rows is right beside its
- * own length. If the diagonal dominates each row, plane rotations then find every value to a few ε. */
+ * own length. If the diagonal dominates each row, plane rotations then find every value to a few ε (Barlow
+ * and Demmel). */
 #include "dense/eigh.h"
 #include "precision/long_product.h"
 #include "jacobi/sweeps.h"
@@ -67,9 +68,7 @@ static void take_hermitian_parts(const lanes *p) {
     for (ptrdiff_t i = 0; i < p->n; i++)
         for (ptrdiff_t j = 0; j <= i; j++) {
             const num other = nconj(scaled(entry_at(p->h, j, i), half));
-            twofold sum = {scaled(entry_at(p->h, i, j), half), zero()};
-            add_exactly(&sum.hi.re, &sum.lo.re, other.re);
-            add_exactly(&sum.hi.im, &sum.lo.im, other.im);
+            const twofold sum = tadd((twofold){scaled(entry_at(p->h, i, j), half), zero()}, other);
             const mask counts = less(splat(NEGLIGIBLE_ENTRY), largest_part(sum.hi));
             set_pair(p->h, i, j, nchoose(counts, sum.hi, zero()));
             set_pair(p->low, i, j, nchoose(counts, sum.lo, zero()));
@@ -209,17 +208,4 @@ unsigned KERNEL(refine_in_lanes)(const hsvd_pencils *s, ptrdiff_t first, ptrdiff
     solved &= ~active;
     deliver(&p, solved);
     return lane_bits(solved);
-}
-
-/* Once all lanes have failed, the rest of the chunk is likely to be of their kind, and is not tried. */
-void KERNEL(try_lanes)(void *job, ptrdiff_t index, hsvd_context *context) {
-    const hsvd_pencils *s = job;
-    const ptrdiff_t last = smaller((index + 1) * HSVD_HERMITIAN_CHUNK, s->slices);
-    unsigned solved = 1;
-    for (ptrdiff_t first = index * HSVD_HERMITIAN_CHUNK; first < last; first += LANES) {
-        const ptrdiff_t count = smaller(LANES, last - first);
-        solved = solved ? KERNEL(refine_in_lanes)(s, first, count, &context->scratch) : 0;
-        for (int lane = 0; lane < count; lane++)
-            s->solved[first + lane] = solved >> lane & 1;
-    }
 }

@@ -1,6 +1,5 @@
 /* One level of the refinement of an ordinary eigendecomposition. */
-#ifndef HSVD_LEVELS_H
-#define HSVD_LEVELS_H
+#pragma once
 
 #include "dense/eigh.h"
 
@@ -26,5 +25,3 @@ INLINE ptrdiff_t count_of_large(const double *values, ptrdiff_t n) {
 /* Takes the small values to 14 digits, or to 1e-31 of the norm. They and their rows come back in any order.
  */
 void KERNEL(refine)(const level *, hsvd_context *);
-
-#endif

@@ -104,9 +104,7 @@ static void add_other_half(void *job, ptrdiff_t first, ptrdiff_t last, tally t) 
     for (ptrdiff_t i = first; i < last; i++)
         for (ptrdiff_t j = 0; j < s.n; j += LANES) {
             const num other = scaled(numpy_load(s.h + (i * s.n + j) * PARTS, s.n - j), s.by);
-            twofold sum = {packed_load(block_row(s.to, i), j / LANES), zero()};
-            add_exactly(&sum.hi.re, &sum.lo.re, other.re);
-            add_exactly(&sum.hi.im, &sum.lo.im, other.im);
+            const twofold sum = tadd((twofold){packed_load(block_row(s.to, i), j / LANES), zero()}, other);
             packed_store(block_row(s.to, i), j / LANES,
                          nchoose(less(largest_part(sum.hi), splat(s.least)), zero(), sum.hi));
             inexact |= less(splat(s.least), largest_part(sum.lo));

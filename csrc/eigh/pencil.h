@@ -1,6 +1,5 @@
 /* One slice of an hsvd_pencils, as the stages of its route see it. */
-#ifndef HSVD_PENCIL_H
-#define HSVD_PENCIL_H
+#pragma once
 
 #include "eigh/stack.h"
 #include "refine/vectors.h"
@@ -36,5 +35,3 @@ unsigned KERNEL(refine_in_lanes)(const hsvd_pencils *, ptrdiff_t first, ptrdiff_
  * rows[i] of X goes to column i. */
 void KERNEL(refine_eigenvectors)(const pencil *, block x, const double *values);
 void KERNEL(deliver_eigenvectors)(const pencil *, block x, const int64_t *rows);
-
-#endif

@@ -1,8 +1,5 @@
 /* A stack of H x = λ B x and the memory for its solutions, as the caller sees them. */
-#ifndef HSVD_EIGH_STACK_H
-#define HSVD_EIGH_STACK_H
-
-#include <stdint.h>
+#pragma once
 
 #include "runtime/kernel.h"
 #include "analysis/thresholds.h"
@@ -19,10 +16,8 @@ typedef struct {
     double *x; /* NULL, or the vectors as columns. In the end they belong to the unscaled problem. */
     uint8_t *solved;
     const hsvd_thresholds *thresholds;
+    bool batched; /* the first try has put the slices in lanes */
 } hsvd_pencils;
-
-/* The slices of one task, if they go through the lanes. */
-#define HSVD_HERMITIAN_CHUNK 32
 
 /* The scaling that leads to that. B and K are scaled in place. Each H is also divided by 2^shift. */
 typedef struct {
@@ -36,9 +31,6 @@ typedef struct {
 void KERNEL(balance_metric)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(balance_matrix)(void *job, ptrdiff_t index, hsvd_context *);
 
-/* batched.c, driver.c and eigenvectors.c: tasks on an hsvd_pencils */
-void KERNEL(try_lanes)(void *job, ptrdiff_t index, hsvd_context *);
-void KERNEL(try_levels)(void *job, ptrdiff_t index, hsvd_context *);
+/* first_try.c: the one task on an hsvd_pencils. eigenvectors.c: a task for each of its slices. */
+void KERNEL(first_try)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(finish_eigenvectors)(void *job, ptrdiff_t index, hsvd_context *);
-
-#endif

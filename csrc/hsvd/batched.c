@@ -28,10 +28,10 @@ static void try_as_they_are(member *members, int count) {
 
 void KERNEL(solve_chunk)(void *stack, ptrdiff_t index, hsvd_context *context) {
     hsvd_stack *s = stack;
-    member members[SLICES_OF_CHUNK];
-    const int count = (int)smaller(SLICES_OF_CHUNK, s->count - index * SLICES_OF_CHUNK);
+    member members[HSVD_CHUNK];
+    const int count = (int)smaller(HSVD_CHUNK, s->count - index * HSVD_CHUNK);
     for (int i = 0; i < count; i++) {
-        members[i] = (member){.x = KERNEL(slice_of)(s, index * SLICES_OF_CHUNK + i, context)};
+        members[i] = (member){.x = KERNEL(slice_of)(s, index * HSVD_CHUNK + i, context)};
         members[i].x.record->parts = HSVD_TOOK_LANES;
         members[i].x.record->tried = true;
     }

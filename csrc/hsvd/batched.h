@@ -1,6 +1,5 @@
 /* Small matrices, one in each lane of a vector. */
-#ifndef HSVD_BATCHED_H
-#define HSVD_BATCHED_H
+#pragma once
 
 #include "hsvd/slice.h"
 
@@ -13,5 +12,3 @@ typedef struct {
 
 /* batched_jacobi.c: delivers the results of those among up to LANES members that it solves. */
 void KERNEL(solve_lanes)(member *, int count, hsvd_stage);
-
-#endif

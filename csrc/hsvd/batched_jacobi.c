@@ -156,7 +156,7 @@ static const double *find_values(const lanes *p) {
 }
 
 /* As in vectors.c. Whichever lane is graded, all are refined. */
-static void mend(const lanes *p, const side *left, bool reduced, mask solved) {
+static void refine_lanes(const lanes *p, const side *left, bool reduced, mask solved) {
     hsvd_arena *scratch = &p->context->scratch;
     HSVD_SCOPE(scratch);
     const sweeper *z = &p->z;
@@ -174,14 +174,11 @@ static void mend(const lanes *p, const side *left, bool reduced, mask solved) {
                      true);
     }
     const mask spread = solved & are_spread(values, left->count, true);
-    const bool right = !reduced && p->stack->request.right && any(spread & are_spread(columns, n, true));
-    const triplets t = {in_block(p->given),
-                        1,
-                        z->rows,
-                        values,
-                        {left->rows, left->count, m, NULL, rows, any(spread & are_spread(rows, m, true))},
-                        {z->w, z->rows, n, z->j, columns, right},
-                        true};
+    triplets t = {in_block(p->given), 1, z->rows, values, .batched = true};
+    t.left = holding(side_of(rows, m, true), left->rows, left->count, NULL);
+    t.right = holding(side_of(columns, n, true), z->w, z->rows, z->j);
+    t.left.graded &= any(spread);
+    t.right.graded &= any(spread) && !reduced && p->stack->request.right;
     if (t.left.graded || t.right.graded)
         KERNEL(refine_triplets)(&t, p->context);
 }
@@ -196,7 +193,7 @@ static void finish_vectors(const lanes *p, const member *members, int count) {
         for (ptrdiff_t i = 0; i < m && places; i++)
             places[i * LANES + lane] = (double)(members[lane].lower->rows ? members[lane].lower->rows[i] : i);
     }
-    mend(p, &left, places, less(splat(0), solved));
+    refine_lanes(p, &left, places, less(splat(0), solved));
     KERNEL(fix_phases)(&left, p->stack->request.right ? p->z.w : (block){0}, p->z.rows, places, true,
                        p->context);
 }

@@ -1,7 +1,6 @@
 /* Whether a result of implicit Jacobi, or a factorisation, is as accurate as the entries of its matrix allow.
  */
-#ifndef HSVD_CHECKS_H
-#define HSVD_CHECKS_H
+#pragma once
 
 #include "jacobi/sweeps.h"
 #include "hsvd/plan.h"
@@ -89,8 +88,10 @@ bool KERNEL(entries_allow)(const converged_rows *, ptrdiff_t i, converged_row, h
 /* Whether all entries are about as large as their columns, so that any noise of the columns is allowed. */
 bool KERNEL(fills_its_columns)(const signed_matrix *, const hsvd_thresholds *, hsvd_context *);
 
-/* The check on Jacobi's result. For a matrix that is given, the sweeper's noise must be settled.
- * Few rows need a look at the entries, which keeps it cheap. */
+/* The check on Jacobi's result. A change δ along a row w moves its value by the fraction δ |w| / |w J w*|.
+ * For a factor, δ is a modest multiple of ε |w| (Dopico, Koev and Molera, "Implicit standard Jacobi gives
+ * high relative accuracy"). For a matrix that is given, δ is ε times the noise, which must have been settled.
+ * Few rows need a look at the entries, which keeps the check cheap. */
 INLINE bool is_trusted(const converged_rows *r, hsvd_stage stage, const hsvd_request *request,
                        hsvd_context *context) {
     const hsvd_thresholds *t = request->thresholds;
@@ -101,13 +102,12 @@ INLINE bool is_trusted(const converged_rows *r, hsvd_stage stage, const hsvd_req
         const ptrdiff_t at = i * cell_width(r->batched) + r->lane;
         const converged_row w = {r->z->norm[at], r->z->diagonal[at], r->z->noise[at]};
         excess_of_signs += copysign(1, w.j_square) - r->a->j[i];
-        if (!(w.norm >= HSVD_SHORTEST_ROW && fabs(w.j_square) > DBL_EPSILON * w.norm * w.norm))
+        const bool has_sign = fabs(w.j_square) > DBL_EPSILON * w.norm * w.norm;
+        const bool is_clear = greater(w.noise, w.norm) * w.norm <= HSVD_CLEARANCE * fabs(w.j_square);
+        if (!(w.norm >= HSVD_SHORTEST_ROW && has_sign && (is_clear || stage != HSVD_GIVEN)))
             return false;
-        if (stage != HSVD_GIVEN)
-            continue;
-        if (!(greater(w.noise, w.norm) * w.norm <= HSVD_CLEARANCE * fabs(w.j_square)))
-            return false;
-        if (filled || w.noise <= (double)t->modest_noise * w.norm || KERNEL(entries_allow)(r, i, w, context))
+        const bool is_modest = stage != HSVD_GIVEN || w.noise <= (double)t->modest_noise * w.norm;
+        if (filled || is_modest || KERNEL(entries_allow)(r, i, w, context))
             continue;
         filled = KERNEL(fills_its_columns)(r->a, t, context);
         if (!filled)
@@ -123,5 +123,3 @@ bool KERNEL(trusts_pivots)(const signed_matrix *g, scales, const lower_factor *,
  * matrix. L is the factor of its J-LQ, and is square. */
 bool KERNEL(forgives_zeros)(const signed_matrix *g, const signed_matrix *l, const hsvd_thresholds *,
                             hsvd_context *);
-
-#endif

@@ -2,7 +2,7 @@
 #include "hsvd/slice.h"
 
 /* Returns false if the pivot is singular or has no HSVD, to working precision. */
-bool KERNEL(solve_pivot)(const hsvd_thresholds *thresholds, const hsvd_pivot *pivot, hsvd_context *context) {
+static bool decompose(const hsvd_thresholds *thresholds, const hsvd_pivot *pivot, hsvd_context *context) {
     HSVD_SCOPE(&context->kept);
     hsvd_thresholds t = *thresholds;
     if (pivot->weak)
@@ -25,4 +25,21 @@ bool KERNEL(solve_pivot)(const hsvd_thresholds *thresholds, const hsvd_pivot *pi
         return false;
     KERNEL(deliver)(&x, &found, NULL);
     return record.outcome == HSVD_SOLVED;
+}
+
+hsvd_ruling KERNEL(solve_pivot)(const hsvd_thresholds *t, const hsvd_blocks *b, const hsvd_group *g,
+                                hsvd_context *context) {
+    hsvd_pivot pivot = KERNEL(take_pivot)(b, g, context);
+    if (!decompose(t, &pivot, context))
+        return HSVD_REFUSED;
+    KERNEL(keep_left_factor)(b, g, &pivot);
+    const hsvd_ruling ruling =
+        KERNEL(judge_pivot)(b, g, KERNEL(keep_right_factor)(b, g, &pivot), &pivot, context);
+    if (ruling == HSVD_REPLACED) {
+        if (!decompose(t, &pivot, context))
+            return HSVD_REFUSED;
+        KERNEL(keep_right_factor)(b, g, &pivot);
+    }
+    KERNEL(settle_pivot)(b, g, ruling, context);
+    return ruling;
 }

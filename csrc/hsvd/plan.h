@@ -1,7 +1,6 @@
 /* Which way a matrix goes. grading.c measures it, and plan.c makes the choices from that. equilibration.c
  * chooses among the RRDs, and checks.h judges what comes out. */
-#ifndef HSVD_PLAN_H
-#define HSVD_PLAN_H
+#pragma once
 
 #include "hsvd/stack.h"
 #include "rrd/lower.h"
@@ -51,5 +50,3 @@ ptrdiff_t KERNEL(block_width)(const hsvd_request *, ptrdiff_t m, ptrdiff_t n);
 
 /* equilibration.c: whether the J-LQ suits the matrix. If so, it leaves the scales in the scratch. */
 bool KERNEL(is_even)(const signed_matrix *, const hsvd_thresholds *, scales *, hsvd_context *);
-
-#endif

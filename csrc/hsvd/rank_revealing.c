@@ -1,7 +1,6 @@
 /* The rank-revealing decomposition of one matrix, by the cheapest means that passes its check: the J-LQ
  * alone, elimination before it, or exact deflation before it. */
 #include "rrd/deflation.h"
-#include "rrd/elimination.h"
 #include "hsvd/slice.h"
 #include "hsvd/checks.h"
 

@@ -1,6 +1,38 @@
 /* A slice's results: in order, and in NumPy's layout. */
 #include "hsvd/slice.h"
 
+/* Integers in the order of the doubles, with -0 below +0. */
+INLINE ivec key_of(vec x) { return (ivec)x ^ (ivec)((uvec)((ivec)x < 0) >> 1); }
+
+/* By counting, which has no branches. Equal values keep their order. */
+static void sort_falling(const double *values, ptrdiff_t k, int64_t *sorted) {
+    for (ptrdiff_t first = 0; first < k; first += LANES) {
+        const ivec keys = key_of(load_some(values + first, k - first));
+        const ivec index = __builtin_convertvector(lane_index(), ivec) + first;
+        ivec rank = {0};
+        for (ptrdiff_t other = 0; other < k; other++) {
+            const ivec key = key_of(splat(values[other]));
+            rank -= (key > keys) | ((key == keys) & (other < index));
+        }
+        for (int lane = 0; lane < smaller(LANES, k - first); lane++)
+            sorted[rank[lane]] = first + lane;
+    }
+}
+
+/* Definition 1.1, for n falling values: they follow the signs of J. Returns false if their own differ. */
+static bool follow_signs(const double *values, const int64_t *sorted, const double *j, ptrdiff_t n,
+                         int64_t *order) {
+    ptrdiff_t positive = 0;
+    for (ptrdiff_t i = 0; i < n; i++)
+        positive += !signbit(values[i]);
+    for (ptrdiff_t i = 0, plus = 0, minus = positive; i < n; i++) {
+        if (j[i] > 0 ? plus == positive : minus == n)
+            return false;
+        order[i] = sorted[j[i] > 0 ? plus++ : minus++];
+    }
+    return true;
+}
+
 /* Stores the values and the signs, given those of the slice or of its L, which lie `step` apart. Zero values
  * join, each with the sign of a spare column. Returns the value or the spare vector for each place, in the
  * scratch. If the signs contradict J, which would be a fault, it returns NULL. */
@@ -11,16 +43,22 @@ int64_t *KERNEL(deliver_values)(const slice *x, const signed_matrix *a, const do
     hsvd_arena *scratch = &x->context->scratch;
     int64_t *order = HSVD_TAKE(scratch, int64_t, places);
     double *all = hsvd_take(scratch, k);
-    for (ptrdiff_t i = 0; i < k; i++)
-        all[i] = i < a->n ? values[i * step] : 0 * a->j[i];
-    if (!KERNEL(arrange)(all, k, x->g.j, s->n, order, HSVD_TAKE(scratch, int64_t, k))) {
+    const bool squared = s->request.eigenvalues, has_all_signs = k == s->n && !squared;
+    for (ptrdiff_t i = 0; i < k; i++) {
+        const double value = i < a->n ? values[i * step] : 0 * a->j[i];
+        all[i] = squared ? 0 - value : value;
+    }
+    int64_t *sorted = has_all_signs ? HSVD_TAKE(scratch, int64_t, k) : order;
+    sort_falling(all, k, sorted);
+    if (has_all_signs && !follow_signs(all, sorted, x->g.j, k, order)) {
         give_up(x, HSVD_UNSOLVED);
         return NULL;
     }
     for (ptrdiff_t place = k; place < places; place++)
         order[place] = place;
     for (ptrdiff_t place = 0; place < k; place++)
-        s->s[x->index * k + place] = fabs(all[order[place]]);
+        s->s[x->index * k + place] =
+            squared ? 0 - all[order[place]] * fabs(all[order[place]]) : fabs(all[order[place]]);
     for (ptrdiff_t place = 0; place < rights; place++)
         s->signs[x->index * rights + place] =
             (int64_t)(place < k ? copysign(1, all[order[place]]) : a->j[place]);

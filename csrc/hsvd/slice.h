@@ -1,6 +1,5 @@
 /* What the stages of the route share. driver.c has them in order. */
-#ifndef HSVD_SLICE_H
-#define HSVD_SLICE_H
+#pragma once
 
 #include "dense/operand.h"
 #include "hsvd/plan.h"
@@ -96,9 +95,5 @@ void KERNEL(deliver_reduced_vinv)(const slice *, const lower_factor *, const dou
                                   const int64_t *order);
 void KERNEL(deliver)(const slice *, const solution *, const lower_factor *lower);
 
-/* batched.c: the task for a chunk of so many slices. They fill the lanes again after those that need the
- * RRD have been set aside. */
-#define SLICES_OF_CHUNK 32
+/* batched.c: the task for a chunk. Its slices fill the lanes again after some have had the RRD. */
 void KERNEL(solve_chunk)(void *stack, ptrdiff_t index, hsvd_context *);
-
-#endif

@@ -46,7 +46,7 @@ void KERNEL(solve_stack)(void *job, ptrdiff_t index, hsvd_context *context) {
         hsvd_one_by_one(context, solve_one, &s, s.count, work);
     } else if (KERNEL(suits_lanes)(&s)) {
         hsvd_expect(context, 1, work);
-        hsvd_share(context, KERNEL(solve_chunk), &s, (s.count + SLICES_OF_CHUNK - 1) / SLICES_OF_CHUNK, work);
+        hsvd_share(context, KERNEL(solve_chunk), &s, (s.count + HSVD_CHUNK - 1) / HSVD_CHUNK, work);
     } else
         hsvd_all(context, solve_one, &s, s.count, work);
 

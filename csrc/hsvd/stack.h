@@ -1,8 +1,5 @@
 /* A stack of matrices and the memory for their HSVDs, as the caller sees them. */
-#ifndef HSVD_STACK_H
-#define HSVD_STACK_H
-
-#include <stdint.h>
+#pragma once
 
 #include "kogbetliantz/blocks.h"
 #include "runtime/kernel.h"
@@ -26,6 +23,7 @@ typedef struct {
     bool left, right; /* U is wanted, and Vinv; not the second if the stage is FACTOR */
     bool complete;    /* they are completed to squares */
     bool lenient;     /* a matrix without an HSVD gets all but Vinv, which is NaN */
+    bool eigenvalues; /* those of G J G* take the place of the values, and ascend; the signs mean nothing */
 } hsvd_request;
 
 /* The parts of the route, as a record has them. */
@@ -95,11 +93,6 @@ typedef struct {
 void KERNEL(solve_stack)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(triangular_form)(void *job, ptrdiff_t index, hsvd_context *);
 
-/* arrange.c */
-bool KERNEL(arrange)(const double *values, ptrdiff_t k, const double *j, ptrdiff_t n, int64_t *order,
-                     int64_t *scratch);
-
-/* pivot.c */
-bool KERNEL(solve_pivot)(const hsvd_thresholds *, const hsvd_pivot *, hsvd_context *);
-
-#endif
+/* pivot.c: finds a pivot's factors, and transforms the pivot itself. */
+hsvd_ruling KERNEL(solve_pivot)(const hsvd_thresholds *, const hsvd_blocks *, const hsvd_group *,
+                                hsvd_context *);

@@ -11,23 +11,22 @@
 #define LEAST_COMPONENT 0x1p-40
 
 /* The largest entry in each row and in each column, in the scratch. */
-static void find_sizes(const signed_matrix *a, triplets *t, hsvd_context *context) {
+static triplets with_sizes(const signed_matrix *a, hsvd_context *context) {
     const extremes e = KERNEL(extremes_of)(a->g, a->m, a->n, a->step, context);
     double *rows = e.rows, *columns = e.columns, largest = greater(e.largest, 0x1p-1074);
-    t->scale = scale_by(splat(1), vmin(REFINED_EXPONENT - exponent(splat(largest)), splat(1023)))[0];
+    const double scale =
+        scale_by(splat(1), vmin(REFINED_EXPONENT - exponent(splat(largest)), splat(1023)))[0];
     for (ptrdiff_t i = 0; i < a->m; i += LANES)
-        store(rows + i, t->scale * load(rows + i));
+        store(rows + i, scale * load(rows + i));
     for (ptrdiff_t j = 0; j < a->n; j += LANES)
-        store(columns + j, t->scale * load(columns + j));
-    t->left = (side){.length = a->m, .sizes = rows, .graded = any(are_spread(rows, a->m, false))};
-    t->right = (side){.length = a->n, .sizes = columns, .graded = any(are_spread(columns, a->n, false))};
+        store(columns + j, scale * load(columns + j));
+    return (triplets){in_numpy(a->g, a->step), scale, .left = side_of(rows, a->m, false),
+                      side_of(columns, a->n, false)};
 }
 
 bool KERNEL(has_graded_rows)(const signed_matrix *a, hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
-    triplets t;
-    find_sizes(a, &t, context);
-    return t.left.graded;
+    return with_sizes(a, context).left.graded;
 }
 
 /* Padded, and in the order of `sorted` if there is one. */
@@ -70,19 +69,15 @@ static void refine_solution(const slice *x, const signed_matrix *a, const soluti
     HSVD_SCOPE(scratch);
     if (!found->vinv.span || !values_are_spread(found->values, found->count, left_count(x->stack)))
         return;
-    triplets t = {.rank = found->count};
-    find_sizes(a, &t, x->context);
+    triplets t = with_sizes(a, x->context);
     t.right.graded &= !reduced && x->request->right;
     if (!t.left.graded && !t.right.graded)
         return;
     t.g = sorted_matrix(a, found->sorted, x->context);
-    t.left = (side){found->uh, left_count(x->stack), a->m, NULL, t.left.sizes, t.left.graded};
-    t.right = (side){found->vinv,
-                     t.rank,
-                     a->n,
-                     padded(a->j, a->n, found->sorted, scratch),
-                     padded(t.right.sizes, a->n, found->sorted, scratch),
-                     t.right.graded};
+    t.left = holding(t.left, found->uh, left_count(x->stack), NULL);
+    t.right =
+        holding(t.right, found->vinv, t.rank = found->count, padded(a->j, a->n, found->sorted, scratch));
+    t.right.sizes = padded(t.right.sizes, a->n, found->sorted, scratch);
     t.values = scaled_values(found->values, &t, a, scratch);
     KERNEL(refine_triplets)(&t, x->context);
 }
@@ -112,8 +107,7 @@ void KERNEL(refine_delivered)(const slice *x) {
     if (!s->request.left || !s->request.right || x->record->outcome != HSVD_SOLVED ||
         !values_are_spread(sizes, k, rights))
         return;
-    triplets t = {.g = in_numpy(x->g.g, n)};
-    find_sizes(&x->g, &t, context);
+    triplets t = with_sizes(&x->g, context);
     t.left.graded &= x->record->deflated;
     if (!t.left.graded && !t.right.graded)
         return;
@@ -129,9 +123,8 @@ void KERNEL(refine_delivered)(const slice *x) {
     }
     for (; t.rank < k && sizes[order[t.rank]] > 0; t.rank++)
         values[t.rank] = sizes[order[t.rank]] * (double)s->signs[x->index * rights + order[t.rank]];
-    t.left = (side){new_block(scratch, lefts, m), lefts, m, NULL, t.left.sizes, t.left.graded};
-    t.right = (side){new_block(scratch, rights, n),    rights,        n,
-                     padded(x->g.j, n, NULL, scratch), t.right.sizes, t.right.graded};
+    t.left = holding(t.left, new_block(scratch, lefts, m), lefts, NULL);
+    t.right = holding(t.right, new_block(scratch, rights, n), rights, padded(x->g.j, n, NULL, scratch));
     t.values = scaled_values(values, &t, &x->g, scratch);
     const operand vinv = with_rows(in_numpy(KERNEL(array_of)(x, HSVD_VINV), n), order);
     const operand u = in_numpy(KERNEL(array_of)(x, HSVD_U), lefts),

@@ -1,6 +1,5 @@
 /* What the formed A = W J W* shows of the pairs of rows, and the two remedies that work by products. */
-#ifndef HSVD_COUPLINGS_H
-#define HSVD_COUPLINGS_H
+#pragma once
 
 #include "jacobi/passes.h"
 
@@ -33,5 +32,3 @@ double KERNEL(correct)(const sweeper *, const couplings *, hsvd_context *);
 
 /* clusters.c: returns whether it has solved any. */
 bool KERNEL(solve_clusters)(const sweeper *, const couplings *, const iteration *, hsvd_context *);
-
-#endif

@@ -1,7 +1,6 @@
 /* Implicit Jacobi on one matrix. A first guess leaves few pairs of rows coupled, and passes remove those.
  * Nothing but unitary transformations is ever applied, so a poor guess costs time, and no digits. */
-#ifndef HSVD_PASSES_H
-#define HSVD_PASSES_H
+#pragma once
 
 #include "jacobi/sweeps.h"
 
@@ -36,5 +35,3 @@ void KERNEL(measure_rows)(const sweeper *, hsvd_context *);
 
 /* One pass over measured rows, which it leaves measured. Returns whether they have converged. */
 bool KERNEL(jacobi_pass)(const sweeper *, iteration *, hsvd_context *);
-
-#endif

@@ -1,7 +1,6 @@
 /* Runs of rows in the R of a graded matrix. Two rows whose sizes differ by a factor of x need a rotation of
  * about 1 / x², so R can be solved from the top down, a span of neighbours at a time. */
-#ifndef HSVD_SPANS_H
-#define HSVD_SPANS_H
+#pragma once
 
 #include <stddef.h>
 
@@ -31,5 +30,3 @@ static inline hsvd_span hsvd_next_span(const double *sizes, ptrdiff_t count, ptr
         span.next++;
     return span;
 }
-
-#endif

@@ -2,8 +2,7 @@
  *
  * One source serves two layouts. If `batched`, each lane is a matrix and each vector an entry.
  * Otherwise there is one matrix, and its rows run along the lanes. */
-#ifndef HSVD_SWEEPS_H
-#define HSVD_SWEEPS_H
+#pragma once
 
 #include "dense/block.h"
 #include "analysis/tolerances.h"
@@ -200,5 +199,3 @@ INLINE sweeper new_sweeper(hsvd_arena *arena, block w, block uh, ptrdiff_t rows,
 INLINE ptrdiff_t entry_offset(ptrdiff_t column, int lane, bool batched) {
     return batched ? column * PARTS * LANES + lane : offset_along(column);
 }
-
-#endif

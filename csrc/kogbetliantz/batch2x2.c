@@ -41,8 +41,3 @@ void KERNEL(batch_2x2)(const hsvd_batch2 *b, ptrdiff_t first, ptrdiff_t last) {
         }
     }
 }
-
-void KERNEL(hypot_array)(const double *a, const double *b, double *out, ptrdiff_t count) {
-    for (ptrdiff_t k = 0; k < count; k++)
-        out[k] = vhypot(splat(a[k]), splat(b[k]))[0];
-}

@@ -1,9 +1,5 @@
 /* The data of the 2×2 HSVD over a stack. */
-#ifndef HSVD_BATCH2X2_H
-#define HSVD_BATCH2X2_H
-
-#include <stddef.h>
-#include <stdint.h>
+#pragma once
 
 #include "runtime/kernel.h"
 
@@ -18,6 +14,3 @@ typedef struct {
 
 /* batch2x2.c */
 void KERNEL(batch_2x2)(const hsvd_batch2 *, ptrdiff_t first, ptrdiff_t last);
-void KERNEL(hypot_array)(const double *a, const double *b, double *out, ptrdiff_t count);
-
-#endif

@@ -1,6 +1,5 @@
 /* How the kernels of the block iteration see a group's part of G, U or V, and its factors. */
-#ifndef HSVD_BLOCK_LAYOUT_H
-#define HSVD_BLOCK_LAYOUT_H
+#pragma once
 
 #include "kogbetliantz/blocks.h"
 #include "dense/block.h"
@@ -69,5 +68,3 @@ INLINE num unless_negligible(const hsvd_blocks *b, num entries, ptrdiff_t column
 
 INLINE double root_for(num diagonal) { return sqrt(DBL_EPSILON / 2) * sqrt(largest_part(diagonal)[0]); }
 INLINE vec diagonal_for(vec root) { return root * (2 / DBL_EPSILON) * root; }
-
-#endif

@@ -1,6 +1,4 @@
 /* A block pivot: from G to its solver, and from the solver's result to the factors of a step. */
-#include <string.h>
-
 #include "dense/sort.h"
 #include "kogbetliantz/block_layout.h"
 

@@ -1,7 +1,5 @@
 /* The transformations of a block multi-step, by products on one tile at a time. No two calls of a multi-step
  * write to the same place. */
-#include <string.h>
-
 #include "kogbetliantz/block_layout.h"
 
 /* The norm of a block of G that lies in a tile. Where the squares underflow, its largest entry stands in. */

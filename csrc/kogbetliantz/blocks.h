@@ -1,6 +1,5 @@
 /* The data of the block J-Kogbetliantz iteration, shared by its kernels and their callers. */
-#ifndef HSVD_BLOCKS_H
-#define HSVD_BLOCKS_H
+#pragma once
 
 #include "runtime/kernel.h"
 #include "kogbetliantz/iterate.h"
@@ -52,5 +51,3 @@ void KERNEL(update_tile)(const hsvd_blocks *, const hsvd_group *of_columns, cons
                          hsvd_context *);
 void KERNEL(update_vectors)(const hsvd_blocks *, const hsvd_group *, bool right, double *strips,
                             hsvd_context *);
-
-#endif

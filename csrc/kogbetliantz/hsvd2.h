@@ -1,7 +1,6 @@
 /* Section 2 of the paper: the HSVD of a 2×2 matrix, one matrix a lane, without a branch.
  * docs/rounding.md counts the roundings of these very formulas. */
-#ifndef HSVD_HSVD2_H
-#define HSVD_HSVD2_H
+#pragma once
 
 #include "simd/num.h"
 
@@ -176,5 +175,3 @@ INLINE hsvd2 hsvd_of_2x2(mat2 g, vec j1, vec j2, vec upsilon) {
     out.s2 = choose(flip, s1, s2);
     return out;
 }
-
-#endif

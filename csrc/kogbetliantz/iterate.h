@@ -1,10 +1,5 @@
 /* The data of the J-Kogbetliantz iteration, shared by its kernels and their callers. */
-#ifndef HSVD_ITERATE_H
-#define HSVD_ITERATE_H
-
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#pragma once
 
 #include "runtime/kernel.h"
 #include "analysis/tolerances.h"
@@ -81,7 +76,6 @@ static inline ptrdiff_t hsvd_sorted_run(ptrdiff_t count) {
 }
 
 /* weight_tiles.c */
-void KERNEL(weight_keys)(const double *weights, uint64_t *keys, ptrdiff_t count);
 bool KERNEL(weigh)(const hsvd_iterate *, ptrdiff_t first, double *scratch);
 
 /* ordering.c */
@@ -113,5 +107,3 @@ void KERNEL(conclude)(hsvd_iterate *, const hsvd_multistep *);
 void KERNEL(plan_walk)(const hsvd_multistep steps[2], ptrdiff_t padded, hsvd_stop *walk, int32_t *scratch);
 void KERNEL(accumulate)(const hsvd_stop *walk, ptrdiff_t padded, const double *first, const double *second,
                         double *strip);
-
-#endif

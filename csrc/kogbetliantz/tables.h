@@ -1,6 +1,5 @@
 /* The layout of a multi-step's tables, which iterate.h describes. */
-#ifndef HSVD_TABLES_H
-#define HSVD_TABLES_H
+#pragma once
 
 #include "simd/num.h"
 
@@ -11,5 +10,3 @@ INLINE ptrdiff_t table_index(ptrdiff_t i, int which) { return (2 * i + which) * 
 INLINE num coefficient(const double *table, ptrdiff_t i, int which) {
     return nsplat(table + table_index(i, which), 1);
 }
-
-#endif

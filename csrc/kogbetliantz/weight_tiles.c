@@ -31,11 +31,6 @@ INLINE void load_transposed(num rows[LANES], const double *from, ptrdiff_t ld) {
 INLINE vec plain_keys(vec weight) { return (vec)((ivec)weight ^ ((ivec)weight >> 63 | INT64_MIN)); }
 INLINE vec keys_of(vec weight) { return only(equal(weight, weight), plain_keys(weight + 0.0)); }
 
-void KERNEL(weight_keys)(const double *weights, uint64_t *keys, ptrdiff_t count) {
-    for (ptrdiff_t k = 0; k < count; k++)
-        keys[k] = ((uvec)keys_of(splat(weights[k])))[0];
-}
-
 /* A tile holds the pairs of the LANES rows from `first` on and the LANES columns from q on. On the diagonal,
  * only those right of it count. */
 INLINE void store_tile(const hsvd_iterate *it, ptrdiff_t first, ptrdiff_t q, const vec keys[LANES]) {

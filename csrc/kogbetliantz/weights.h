@@ -1,7 +1,6 @@
 /* Section 3.2: the weight of a pair is the fall in off²(G) that its transformation would bring.
  * A trigonometric pair weighs its own two squares. These are the formulas for a hyperbolic one. */
-#ifndef HSVD_WEIGHTS_H
-#define HSVD_WEIGHTS_H
+#pragma once
 
 #include "kogbetliantz/iterate.h"
 #include "kogbetliantz/hsvd2.h"
@@ -96,5 +95,3 @@ INLINE vec least_sech2(const hsvd_iterate *it) {
     const double sech = (1 - it->upsilon * it->upsilon) / (1 + it->upsilon * it->upsilon);
     return splat(sech * sech + LEAST_SECH2);
 }
-
-#endif

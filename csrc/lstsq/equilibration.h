@@ -2,8 +2,7 @@
  *
  * All stages work on a matrix G that is not wide: A, or the adjoint of a wide A. It is never copied in order
  * to be scaled, transposed or widened to double precision. */
-#ifndef HSVD_EQUILIBRATION_H
-#define HSVD_EQUILIBRATION_H
+#pragma once
 
 #include "dense/operand.h"
 #include "analysis/tolerances.h"
@@ -80,5 +79,3 @@ typedef struct {
 } row_measures;
 
 row_measures KERNEL(measure_terms)(const scaled_matrix *, const double *z, hsvd_context *);
-
-#endif

@@ -62,7 +62,7 @@ static void add_negative_part(const full_rank_factor *f, block y, ptrdiff_t coun
             add_to(heads + (i * step + t) * PARTS, element(block_row(y, t), i));
 }
 
-/* Whether M + shift I is positive definite. Its factor is then the `root`. */
+/* Whether M + shift I is positive definite. Its factor is then the `cholesky_factor`. */
 static bool is_definite(const full_rank_factor *f, const double *minus_2n, double shift,
                         hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
@@ -72,10 +72,10 @@ static bool is_definite(const full_rank_factor *f, const double *minus_2n, doubl
     for (ptrdiff_t i = 0; i < n; i++)
         m[i * (n + 1) * PARTS] += 1 + shift;
     uint8_t solved = false;
-    KERNEL(cholesky)(&(hsvd_cholesky_stack){{n, .a = m, .out = f->root}, 1, 1, .solved = &solved}, 0,
+    KERNEL(cholesky)(&(hsvd_cholesky_stack){{n, .a = m, .out = f->cholesky_factor}, 1, .solved = &solved}, 0,
                      context);
     for (ptrdiff_t i = 0; i < n && solved; i++)
-        solved = f->root[i * (n + 1) * PARTS] > 0;
+        solved = f->cholesky_factor[i * (n + 1) * PARTS] > 0;
     return solved;
 }
 
@@ -84,7 +84,7 @@ int KERNEL(take_signs)(full_rank_factor *f, const double *signs, double toleranc
     const ptrdiff_t n = f->qr.rank, batch = (n + BATCHES_OF_SIGNS - 1) / BATCHES_OF_SIGNS;
     double *minus_2n = hsvd_take_zeros(&context->scratch, n * n * PARTS);
     f->signs = signs;
-    f->root = hsvd_take(&context->kept, n * n * PARTS);
+    f->cholesky_factor = hsvd_take(&context->kept, n * n * PARTS);
     for (ptrdiff_t first = 0; first < n; first += batch) {
         HSVD_SCOPE(&context->scratch);
         const ptrdiff_t count = smaller(batch, n - first);
@@ -128,8 +128,8 @@ void KERNEL(solve_augmented)(const full_rank_factor *f, augmented s, hsvd_contex
     if (f->signs) {
         if (s.f.data)
             add_negative_part(f, copy_of_rows(s.r, k, &context->scratch), k, 2, delta, k, context);
-        substitute(in_numpy(f->root, n), true, n, delta, k, context);
-        substitute(adjoint_of(in_numpy(f->root, n)), false, n, delta, k, context);
+        substitute(in_numpy(f->cholesky_factor, n), true, n, delta, k, context);
+        substitute(adjoint_of(in_numpy(f->cholesky_factor, n)), false, n, delta, k, context);
     }
     for (ptrdiff_t t = 0; t < k; t++)
         for (ptrdiff_t i = 0; i < n; i++)

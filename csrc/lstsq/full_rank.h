@@ -5,8 +5,7 @@
  * With g = 0, y is the least-squares solution for f. With f = 0 and J = I, r is the shortest solution of S* r
  * = g.
  */
-#ifndef HSVD_FULL_RANK_H
-#define HSVD_FULL_RANK_H
+#pragma once
 
 #include "lstsq/tall_qr.h"
 
@@ -37,9 +36,9 @@ typedef struct {
     ptrdiff_t m, n;
     tall_qr qr;
     double top;
-    const double *lifts; /* or NULL */
-    const double *signs; /* or NULL for J = I */
-    double *root;        /* with signs, the lower Cholesky factor of Q* J Q, in NumPy's layout */
+    const double *lifts;     /* or NULL */
+    const double *signs;     /* or NULL for J = I */
+    double *cholesky_factor; /* with signs, the lower Cholesky factor of Q* J Q, in NumPy's layout */
 
     /* For refinement: S itself, or NULL, and the norm of the inverse of its equilibrated form. */
     const scaled_matrix *entries;
@@ -90,5 +89,3 @@ INLINE double least_entry(const double *row, ptrdiff_t length) {
             vmax(choose(before_lane(length - i), -largest_part(packed_load(row, i / LANES)), minus), minus);
     return -max_lanes(minus);
 }
-
-#endif

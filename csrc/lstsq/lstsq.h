@@ -1,10 +1,5 @@
 /* A stack of least-squares problems, as the caller sees it. driver.c has the stages. */
-#ifndef HSVD_LSTSQ_H
-#define HSVD_LSTSQ_H
-
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#pragma once
 
 #include "runtime/kernel.h"
 
@@ -53,5 +48,3 @@ typedef struct {
 
 /* driver.c: the one task on an hsvd_least_squares */
 void KERNEL(least_squares_of_stack)(void *job, ptrdiff_t index, hsvd_context *);
-
-#endif

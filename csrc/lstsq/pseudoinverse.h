@@ -3,8 +3,7 @@
  * The decision of rank gives G = C U*, where C has the independent columns of G, and U* = [I, Z] has the
  * links of the others. Then G⁺ = U⁺* C⁺. C is stored without its units, which are the weights of U's rows
  * instead. */
-#ifndef HSVD_PSEUDOINVERSE_H
-#define HSVD_PSEUDOINVERSE_H
+#pragma once
 
 #include "lstsq/full_rank.h"
 #include "lstsq/rank.h"
@@ -50,5 +49,3 @@ value_range KERNEL(factor_for_values)(pseudoinverse *, bool for_vectors, double 
 /* bidiagonal.c. Row j of x is column j of a square matrix, with entries of about 1 or less, and is destroyed.
  * The real bidiagonal has its singular values to ε times the largest. */
 void KERNEL(bidiagonalise)(block x, ptrdiff_t n, double *diagonal, double *beside, hsvd_context *);
-
-#endif

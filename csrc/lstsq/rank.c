@@ -42,7 +42,7 @@ typedef struct {
 } levels;
 
 static levels levels_for(ptrdiff_t m, double longest_row, double norm, double rounding) {
-    const double of_entries = rounding * (1 + longest_row),
+    const double of_entries = hsvd_rounding_norm(rounding, longest_row),
                  nu = rounding > 0 ? of_entries + DBL_EPSILON * norm : 0;
     const double zero = lesser(ZERO_VALUE * nu, (double)m * rounding * norm);
     if (rounding > DBL_EPSILON)

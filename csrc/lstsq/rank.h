@@ -1,6 +1,5 @@
 /* The rank of a matrix, which all of least squares shares, and the columns that carry it. */
-#ifndef HSVD_RANK_H
-#define HSVD_RANK_H
+#pragma once
 
 #include "lstsq/tall_qr.h"
 
@@ -61,5 +60,3 @@ void KERNEL(least_dependence)(const revealing_qr *, double *z, hsvd_arena *);
 /* An estimate for the triangle whose columns are the first n rows of x. Without the column `weakest`, if that
  * is wanted, the others are as far from dependent as any n - 1 are, within a factor of √n. */
 double KERNEL(least_value)(block x, ptrdiff_t n, ptrdiff_t *weakest, hsvd_context *);
-
-#endif

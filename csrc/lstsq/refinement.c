@@ -38,13 +38,6 @@ INLINE twofold less_product(twofold sum, num a, num b) {
     return sum;
 }
 
-INLINE twofold plus(twofold sum, num z) {
-    add_exactly(&sum.hi.re, &sum.lo.re, z.re);
-    if (COMPLEX)
-        add_exactly(&sum.hi.im, &sum.lo.im, z.im);
-    return sum;
-}
-
 INLINE twofold load_pair(const double *pairs, ptrdiff_t i) {
     return (twofold){packed_load(pairs, 2 * i), packed_load(pairs, 2 * i + 1)};
 }
@@ -73,7 +66,7 @@ INLINE void add_band(const residual_pass *p, ptrdiff_t t, block band, ptrdiff_t 
         const ptrdiff_t row = (left + i) * LANES;
         const vec sign = factor->signs ? load_some(factor->signs + row, factor->m - row) : splat(1);
         const num f = s->f.data ? packed_load(block_row(s->f, t), left + i) : zero();
-        store_pair(of_f, i, plus((twofold){f, zero()}, nscale(-sign, packed_load(r, i))));
+        store_pair(of_f, i, tadd((twofold){f, zero()}, nscale(-sign, packed_load(r, i))));
     }
     for (ptrdiff_t j = 0; j < factor->n; j++) {
         const num y = element(block_row(s->y, t), j);
@@ -123,7 +116,7 @@ static void find_defect(const full_rank_factor *f, augmented s, augmented defect
             for (ptrdiff_t task = 0; task < tasks; task++)
                 for (int lane = 0; lane < LANES; lane++) {
                     const double *parts = block_row(p.parts_of_g, task * s.count + t);
-                    sum = plus(sum, element(parts, 2 * j * LANES + lane));
+                    sum = tadd(sum, element(parts, 2 * j * LANES + lane));
                     sum.lo = nadd(sum.lo, element(parts, (2 * j + 1) * LANES + lane));
                 }
             set_element(block_row(defect.g, t), j, nadd(sum.hi, sum.lo));

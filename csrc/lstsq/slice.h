@@ -1,6 +1,5 @@
 /* One problem of the stack on its way. */
-#ifndef HSVD_LSTSQ_SLICE_H
-#define HSVD_LSTSQ_SLICE_H
+#pragma once
 
 #include "lstsq/lstsq.h"
 #include "lstsq/pseudoinverse.h"
@@ -44,5 +43,3 @@ int KERNEL(check_inverse)(const lstsq_slice *, hsvd_context *);
 /* batched.c. It returns a bit for each slice that it has finished, among up to LANES from the first. */
 bool KERNEL(suits_batches)(const hsvd_least_squares *);
 unsigned KERNEL(solve_batch)(const hsvd_least_squares *, ptrdiff_t first, hsvd_context *);
-
-#endif

@@ -3,8 +3,7 @@
  * A matrix or a set of vectors lies in a block with each column as a row. The rows of the matrix are cut into
  * slabs that stay in the cache. Each slab is factored alone, and their triangles, stacked, are the matrix of
  * the next level. */
-#ifndef HSVD_TALL_QR_H
-#define HSVD_TALL_QR_H
+#pragma once
 
 #include "lstsq/equilibration.h"
 
@@ -99,5 +98,3 @@ INLINE void products_with(const double *v, vec scale, block y, int count, num al
     unrolled_for (int t = 0; t < count; t++)
         along[t] = nsum_lanes(sums[t]);
 }
-
-#endif

@@ -23,10 +23,11 @@ static block triangle_of(const full_rank_factor *f, hsvd_context *context) {
     if (!f->signs)
         return copy_of_rows(f->qr.r, f->n, &context->scratch);
     const block r = zero_block(&context->scratch, f->n, f->n);
-    operand root = in_numpy(f->root, f->qr.rank);
-    root.conjugated = true;
-    KERNEL(product)(&(product){f->n, f->qr.rank, f->qr.rank, in_block(f->qr.r), root, .c = in_block(r)},
-                    context);
+    operand cholesky_factor = in_numpy(f->cholesky_factor, f->qr.rank);
+    cholesky_factor.conjugated = true;
+    KERNEL(product)(
+        &(product){f->n, f->qr.rank, f->qr.rank, in_block(f->qr.r), cholesky_factor, .c = in_block(r)},
+        context);
     return r;
 }
 

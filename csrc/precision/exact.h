@@ -1,7 +1,6 @@
 /* Matrices without any rounding error. They are held as digits, since products of small whole numbers are
  * exact. */
-#ifndef HSVD_EXACT_H
-#define HSVD_EXACT_H
+#pragma once
 
 #include "dense/operand.h"
 
@@ -50,5 +49,3 @@ INLINE num mirrored_entries(const given_matrix *a, ptrdiff_t i, ptrdiff_t j) {
         nload_lane(&z, lane, a->g + ((j + lane) * a->n + i) * PARTS, 1);
     return nconj(z);
 }
-
-#endif

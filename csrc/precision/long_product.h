@@ -1,6 +1,5 @@
 /* The matrix product with sums of 100 bits or more, rounded once. */
-#ifndef HSVD_LONG_PRODUCT_H
-#define HSVD_LONG_PRODUCT_H
+#pragma once
 
 #include "dense/block.h"
 
@@ -46,5 +45,3 @@ typedef struct {
 } long_product;
 
 void KERNEL(long_product)(const long_product *, hsvd_context *);
-
-#endif

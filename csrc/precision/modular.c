@@ -58,17 +58,15 @@ static void try_row(pivots *p, ptrdiff_t i) {
     p->columns[p->count++] = column;
 }
 
-INLINE num residues_of(num z) { return any(less(splat(0), largest_part(z))) ? residue_of(z) : zero(); }
-
 ptrdiff_t KERNEL(exact_rank)(const given_matrix *a, hsvd_context *context) {
     REQUIRE(!a->hermitian || a->m == a->n);
     HSVD_SCOPE(&context->scratch);
     pivots p = {new_block(&context->scratch, a->m, a->n), .last = a->m};
     for (ptrdiff_t i = 0; i < a->m; i++) {
         for (ptrdiff_t j = 0; j < a->n; j += LANES) {
-            const num own = residues_of(numpy_load(a->g + (i * a->n + j) * PARTS, a->n - j));
+            const num own = residue_of(numpy_load(a->g + (i * a->n + j) * PARTS, a->n - j));
             packed_store(block_row(p.x, i), j / LANES,
-                         a->hermitian ? nreduced(nadd(own, residues_of(mirrored_entries(a, i, j)))) : own);
+                         a->hermitian ? nreduced(nadd(own, residue_of(mirrored_entries(a, i, j)))) : own);
         }
         hsvd_spend(context, 128.0 * (double)a->n);
     }

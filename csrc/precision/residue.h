@@ -1,8 +1,7 @@
 /* Exact arithmetic modulo a prime, on doubles. A double is a fraction, so it has a residue, and so has all
  * that + - × / make of doubles. What is exactly zero has the residue zero. Anything else has it once in PRIME
  * times. */
-#ifndef HSVD_RESIDUE_H
-#define HSVD_RESIDUE_H
+#pragma once
 
 #include "simd/num.h"
 
@@ -32,6 +31,8 @@ INLINE vec residue_of_part(vec x) {
 }
 
 INLINE num residue_of(num z) {
+    if (!any(less(splat(0), largest_part(z)))) /* as is common in a sparse matrix */
+        return zero();
     return (num){residue_of_part(z.re), COMPLEX ? residue_of_part(z.im) : splat(0)};
 }
 
@@ -49,5 +50,3 @@ INLINE num residue_inverse(num z) {
     const num inverse = real(splat((double)above * of_above));
     return COMPLEX ? residue_product(inverse, nconj(z)) : inverse;
 }
-
-#endif

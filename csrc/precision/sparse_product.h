@@ -1,10 +1,6 @@
 /* Y := A X for a sparse A, with sums in double-double. An entry of Y is off by one rounding of itself, and by
  * a few 2^-106 of its terms. So a stiff spring between two nodes that move together costs no digit. */
-#ifndef HSVD_SPARSE_PRODUCT_H
-#define HSVD_SPARSE_PRODUCT_H
-
-#include <stddef.h>
-#include <stdint.h>
+#pragma once
 
 #include "runtime/kernel.h"
 
@@ -19,5 +15,3 @@ typedef struct {
 
 /* sparse_product.c: a task on an hsvd_sparse_product */
 void KERNEL(sparse_product)(void *job, ptrdiff_t index, hsvd_context *);
-
-#endif

@@ -4,8 +4,7 @@
  * equation G v = σ u of a small value. But the residual of that equation is computed to rounding of |G| |v|,
  * and its part along each other u tells how much of that other v is in this one. Taking those parts out gains
  * 16 decades. It changes no vector by more than some ε, so values and orthogonality stay as they are. */
-#ifndef HSVD_NEWTON_H
-#define HSVD_NEWTON_H
+#pragma once
 
 #include "dense/product.h"
 #include "dense/scan.h"
@@ -350,5 +349,3 @@ INLINE void iterate(const equation *e, newton *s, hsvd_context *context, bool ba
             return;
     }
 }
-
-#endif

@@ -2,9 +2,6 @@
 #include "dense/scan.h"
 #include "refine/vectors.h"
 
-/* Components count as equally large if their squares are within this factor: their moduli within 1e-6. */
-#define TIE ((1 - 1e-6) * (1 - 1e-6))
-
 INLINE vec place_at(const double *places, ptrdiff_t j, bool batched) {
     return places    ? load(places + j * LANES)
            : batched ? splat((double)j)
@@ -17,7 +14,7 @@ INLINE void fix_row(double *row, ptrdiff_t span, double *partner, ptrdiff_t part
     vec greatest = splat(0), first = splat(INFINITY);
     for (ptrdiff_t j = 0; j < span; j++)
         greatest = vmax(abs2(nscale(unit, packed_load(row, j))), greatest);
-    const vec least = TIE * (batched ? greatest : splat(max_lanes(greatest)));
+    const vec least = (1 - HSVD_TIE) * (1 - HSVD_TIE) * (batched ? greatest : splat(max_lanes(greatest)));
     num leading = zero();
     for (ptrdiff_t j = 0; j < span; j++) {
         const num entry = packed_load(row, j);

@@ -2,8 +2,7 @@
  *
  * Each vector is a row, the adjoint of a column of the result. As in jacobi/sweeps.h, one source serves one
  * matrix along the lanes, and one matrix in each lane, if `batched`. */
-#ifndef HSVD_VECTORS_H
-#define HSVD_VECTORS_H
+#pragma once
 
 #include "dense/operand.h"
 #include "analysis/tolerances.h"
@@ -48,6 +47,14 @@ INLINE mask are_spread(const double *cells, ptrdiff_t count, bool batched) {
     return less(least, greatest * (1.0 / MILD_SPREAD));
 }
 
+INLINE side side_of(const double *sizes, ptrdiff_t length, bool batched) {
+    return (side){.length = length, .sizes = sizes, .graded = any(are_spread(sizes, length, batched))};
+}
+
+INLINE side holding(side s, block rows, ptrdiff_t count, const double *signs) {
+    return (side){rows, count, s.length, signs, s.sizes, s.graded};
+}
+
 /* triplets.c and eigenpairs.c, both by newton.h */
 void KERNEL(refine_triplets)(const triplets *, hsvd_context *);
 void KERNEL(refine_eigenpairs)(const eigenpairs *, hsvd_context *);
@@ -55,5 +62,3 @@ void KERNEL(refine_eigenpairs)(const eigenpairs *, hsvd_context *);
 /* phases.c */
 void KERNEL(fix_phases)(const side *left, block right, ptrdiff_t rank, const double *places, bool batched,
                         hsvd_context *);
-
-#endif

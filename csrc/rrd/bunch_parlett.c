@@ -4,11 +4,10 @@
  * The mass of an entry that is not tracked is taken from those of its row and column. That bound is sharp for
  * a dense H. Where it is too coarse, the factorisation ends as swamped, and a tracked one follows.
  */
-#include <string.h>
-
 #include "rrd/bunch_parlett.h"
 #include "dense/slices.h"
 #include "analysis/condition.h"
+#include "precision/exact.h"
 #include "rrd/entries.h"
 #include "simd/scaling.h"
 
@@ -55,10 +54,8 @@ INLINE double *new_column(const hsvd_ldl *f, int k, int kind) {
 /* Entries first, first + 1, ... of row i of a matrix, and the conjugates of their mirror images. */
 INLINE void load_pairs(const double *h, ptrdiff_t n, ptrdiff_t i, ptrdiff_t first, num pair[2]) {
     pair[0] = numpy_load(h + (i * n + first) * PARTS, i + 1 - first);
-    pair[1] = zero();
-    for (int lane = 0; lane < smaller(LANES, i + 1 - first); lane++)
-        nload_lane(&pair[1], lane, h + ((first + lane) * n + i) * PARTS, 1);
-    pair[1] = nconj(pair[1]);
+    pair[1] = nchoose(before_lane(i + 1 - first), mirrored_entries(&(given_matrix){h, n, n, true}, i, first),
+                      zero());
 }
 
 INLINE entry given_entries(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t first, scaling half, bool tracked) {
@@ -66,14 +63,11 @@ INLINE entry given_entries(const hsvd_ldl *f, ptrdiff_t i, ptrdiff_t first, scal
     load_pairs(f->h, f->n, i, first, high);
     if (f->h_low)
         load_pairs(f->h_low, f->n, i, first, low);
-    entry x = {.value = {scaled(high[0], half), scaled(nadd(low[0], low[1]), half)}};
-    const num other = scaled(high[1], half);
-    add_exactly(&x.value.hi.re, &x.value.lo.re, other.re);
-    add_exactly(&x.value.hi.im, &x.value.lo.im, other.im);
+    entry x = {.value = tadd((twofold){scaled(high[0], half), scaled(nadd(low[0], low[1]), half)},
+                             scaled(high[1], half))};
     const num parts[] = {high[0], high[1], low[0], low[1]};
     for (int k = 0; k < 4 && tracked; k++)
-        if (any(less(splat(0), largest_part(parts[k]))))
-            x.residue = nadd(x.residue, residue_of(parts[k]));
+        x.residue = nadd(x.residue, residue_of(parts[k]));
     x = tidied(x);
     x.term = size_of(x);
     return x;

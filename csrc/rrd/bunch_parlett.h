@@ -1,9 +1,5 @@
 /* The factorisation H = G J G* of a stack, as its caller sees it. */
-#ifndef HSVD_BUNCH_PARLETT_H
-#define HSVD_BUNCH_PARLETT_H
-
-#include <stddef.h>
-#include <stdint.h>
+#pragma once
 
 #include "runtime/kernel.h"
 
@@ -19,5 +15,3 @@ typedef struct {
 
 /* bunch_parlett.c: a task on an hsvd_hermitian_stack */
 void KERNEL(bunch_parlett)(void *job, ptrdiff_t index, hsvd_context *);
-
-#endif

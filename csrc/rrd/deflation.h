@@ -1,6 +1,5 @@
 /* Exact deflation: a factorisation that is right to double precision for any matrix at all. */
-#ifndef HSVD_DEFLATION_H
-#define HSVD_DEFLATION_H
+#pragma once
 
 #include "rrd/split.h"
 #include "precision/exact.h"
@@ -21,8 +20,6 @@ typedef struct {
  * -1 if the search has failed, which would be a fault. */
 revelation KERNEL(reveal)(const given_matrix *, hsvd_context *);
 
-/* blocks.c: as `eliminate`, with an infinite condition on failure. For a Hermitian matrix, 2^exponent H = X Y
- * X*, where the exponent is even, and Y is Hermitian and nearly diagonal. */
+/* deflation.c: as `eliminate`, with an infinite condition on failure. For a Hermitian matrix, 2^exponent H =
+ * X Y X*, where the exponent is even, and Y is Hermitian and nearly diagonal. */
 hsvd_split KERNEL(split_by_deflation)(const given_matrix *, hsvd_context *);
-
-#endif

@@ -1,6 +1,6 @@
 /* Gaussian elimination with complete pivoting, on tracked entries. It keeps zeros apart where a reflector
  * would mix them, and it passes over a row whose multiplier is zero. */
-#include "rrd/elimination.h"
+#include "rrd/split.h"
 
 #include "analysis/condition.h"
 #include "dense/operand.h"

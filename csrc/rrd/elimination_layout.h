@@ -1,6 +1,5 @@
 /* What the elimination's files share. */
-#ifndef HSVD_ELIMINATION_LAYOUT_H
-#define HSVD_ELIMINATION_LAYOUT_H
+#pragma once
 
 #include "rrd/entries.h"
 #include "runtime/kernel.h"
@@ -71,5 +70,3 @@ INLINE mask suspects(const hsvd_elimination *e, entry s) {
 
 /* elimination_noise.c */
 void KERNEL(sift)(hsvd_elimination *);
-
-#endif

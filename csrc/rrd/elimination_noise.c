@@ -8,6 +8,7 @@
  * Clearing s changes g_ij alone, and not the entries that have made it uncertain. If those are far larger, as
  * across a stiff edge of a network, that would move values which do not depend on them. Such an s stays, and
  * counts as a given entry from then on. The vectors later show which values it has made. */
+#include "analysis/tolerances.h"
 #include "dense/scan.h"
 #include "rrd/elimination_layout.h"
 #include "simd/scaling.h"
@@ -211,7 +212,7 @@ static void charge(hsvd_elimination *e, double work) {
     hsvd_spend(e->context, 4 * work * PARTS);
 }
 
-/* That of the rows and columns that are not zero, if their largest entries are within a factor of 16. */
+/* That of the rows and columns that are not zero, if their largest entries are balanced. */
 static double common_size(const hsvd_elimination *e) {
     HSVD_SCOPE(&e->context->scratch);
     const extremes sizes = KERNEL(extremes_of)(e->g, e->m, e->n, e->n, e->context);
@@ -220,7 +221,7 @@ static double common_size(const hsvd_elimination *e) {
         const double size = i < e->m ? sizes.rows[i] : sizes.columns[i - e->m];
         least = size > 0 ? lesser(size, least) : least;
     }
-    return least >= sizes.largest / 16 ? ldexp(least, e->exponent) : 0;
+    return least >= sizes.largest / sqrt(BALANCE) ? ldexp(least, e->exponent) : 0;
 }
 
 /* The least among the last pivot, and each row's largest entry that has not cancelled. */

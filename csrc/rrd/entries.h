@@ -6,8 +6,7 @@
  *     fraction of its term, and that is carried along to first order. A bound would grow exponentially;
  *   - `residue` tells whether it would be zero in exact arithmetic.
  * Its mass is the greater of the first two. */
-#ifndef HSVD_ENTRIES_H
-#define HSVD_ENTRIES_H
+#pragma once
 
 #include "rrd/split.h"
 #include "precision/residue.h"
@@ -151,5 +150,3 @@ INLINE entry einverse(entry x, bool tracked) {
     }
     return inverse;
 }
-
-#endif

@@ -4,8 +4,7 @@
  * longer is dominant. A Householder reflector takes it onto its largest entry p, and a hyperbolic rotation
  * in the plane of e_p and the other part removes that part. Outside column p, which leaves the matrix,
  * every row y just loses a multiple of x: one multiple for each sign. Those updates wait for a panel. */
-#ifndef HSVD_JLQ_H
-#define HSVD_JLQ_H
+#pragma once
 
 #include "runtime/kernel.h"
 
@@ -111,5 +110,3 @@ void KERNEL(jlq_signs)(const hsvd_jlq *, double *signs);
 
 /* jlq_undo.c */
 void KERNEL(jlq_undo)(const hsvd_jlq *, const hsvd_jlq_product *, hsvd_context *);
-
-#endif

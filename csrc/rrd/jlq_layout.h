@@ -1,6 +1,5 @@
 /* What the J-LQ's files share: where its entries lie, their uncertainty, and the parts of a step. */
-#ifndef HSVD_JLQ_LAYOUT_H
-#define HSVD_JLQ_LAYOUT_H
+#pragma once
 
 #include "rrd/jlq.h"
 #include "rrd/split.h"
@@ -85,5 +84,3 @@ void KERNEL(jlq_unmix)(hsvd_jlq *, const pair *);
 
 /* jlq_undo.c */
 void KERNEL(jlq_finish)(const hsvd_jlq *);
-
-#endif

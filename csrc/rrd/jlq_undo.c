@@ -2,8 +2,6 @@
  *
  * A step needs a row's products with its pivot row, and then adds multiples of that. A batch of steps shares
  * one pass for the products and one for the sums, over the columns that outlive them all. */
-#include <string.h>
-
 #include "dense/operand.h"
 #include "rrd/jlq_layout.h"
 

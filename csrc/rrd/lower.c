@@ -3,7 +3,6 @@
 #include "rrd/lower.h"
 
 #include "dense/product.h"
-#include "rrd/elimination.h"
 #include "rrd/split.h"
 #include "analysis/tolerances.h"
 

@@ -1,7 +1,6 @@
 /* The rank-revealing decomposition of a matrix, by J-unitary transformations: 2^exponent G = L T, where L has
  * full rank and the rows of T are J-orthonormal. */
-#ifndef HSVD_LOWER_H
-#define HSVD_LOWER_H
+#pragma once
 
 #include "rrd/split.h"
 #include "rrd/jlq.h"
@@ -35,5 +34,3 @@ bool KERNEL(lower_of_split)(lower_factor *, signed_matrix, const hsvd_split *, p
 
 /* A product with T, as in jlq.h. */
 void KERNEL(times_right_factor)(const lower_factor *, hsvd_jlq_product, hsvd_context *);
-
-#endif

@@ -1,10 +1,5 @@
 /* Two ways to write one matrix as a product, as Python sees them. All are in NumPy's layout. */
-#ifndef HSVD_SPLIT_H
-#define HSVD_SPLIT_H
-
-#include <stdbool.h>
-#include <stddef.h>
-#include <string.h>
+#pragma once
 
 #include "runtime/kernel.h"
 
@@ -21,6 +16,11 @@ typedef struct {
     double condition; /* of X or of Y with unit rows, whichever is worse */
     int noisy_pivots; /* up to so many may be noise, but clearing them could have moved a larger value */
 } hsvd_split;
+
+/* elimination.c: by complete pivoting, so X and Y are trapezoids up to the order of their rows and columns.
+ * It leaves them in the scratch. If double-double is not enough, their condition is infinite, and they are of
+ * no use. */
+hsvd_split KERNEL(eliminate)(const double *g, ptrdiff_t m, ptrdiff_t n, hsvd_context *);
 
 /* The job of three tasks. `by_elimination` and `split_hermitian` fill the split. `by_jlq` makes X the L of G
  * with these signs, and gives it signs of its own in place of Y. */
@@ -44,5 +44,3 @@ void KERNEL(split_by_jlq)(void *job, ptrdiff_t index, hsvd_context *);
 
 /* deflation.c: a task on an hsvd_splitting */
 void KERNEL(split_hermitian)(void *job, ptrdiff_t index, hsvd_context *);
-
-#endif

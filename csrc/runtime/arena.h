@@ -3,8 +3,7 @@
  * Small requests are cut from a reserve on the stack, and the others go to the caller's allocator. If that
  * fails the work is abandoned, so no kernel checks a pointer. Under AddressSanitizer every request is a
  * block of its own, with poison on both sides and NaN inside. */
-#ifndef HSVD_ARENA_H
-#define HSVD_ARENA_H
+#pragma once
 
 #include <stddef.h>
 #include <stdint.h>
@@ -90,5 +89,3 @@ static inline void hsvd_release(const hsvd_mark *mark) {
 #define HSVD_SCOPE_ON_LINE(arena, line) HSVD_NAMED_SCOPE(arena, line)
 #define HSVD_NAMED_SCOPE(arena, line)                                                                        \
     __attribute__((cleanup(hsvd_release), unused)) const hsvd_mark scope_##line = hsvd_mark_of(arena)
-
-#endif

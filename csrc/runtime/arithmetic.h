@@ -1,7 +1,6 @@
 /* The floating-point mode of a thread. The kernels need subnormal numbers and rounding to nearest, but a
  * thread keeps the mode of whoever started it, and PyTorch or JAX may have told that one to flush. */
-#ifndef HSVD_ARITHMETIC_H
-#define HSVD_ARITHMETIC_H
+#pragma once
 
 #include <stdint.h>
 
@@ -51,5 +50,3 @@ static inline void hsvd_restore_mode(hsvd_mode mode) {
     if (mode & HSVD_MODE_BITS)
         hsvd_write_mode(mode);
 }
-
-#endif

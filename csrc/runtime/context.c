@@ -145,8 +145,6 @@ static void claim_tasks(void *data, hsvd_context *context) {
             if (r->leader->spent >= r->leader->next_poll && !caller_goes_on(r->leader))
                 hsvd_abandon(context, HSVD_STOPPED);
         }
-        if (context->loan->after_claim)
-            context->loan->after_claim();
     }
 }
 
@@ -270,7 +268,7 @@ void hsvd_one_by_one(hsvd_context *context, hsvd_task task, void *job, ptrdiff_t
 }
 
 void hsvd_all(hsvd_context *context, hsvd_task task, void *job, ptrdiff_t count, double work) {
-    if (count == 1 || are_long(count, work)) {
+    if (hsvd_is_alone(context) && (count == 1 || are_long(count, work))) {
         hsvd_one_by_one(context, task, job, count, work);
         return;
     }

@@ -4,8 +4,7 @@
  * Work is counted in multiply-adds, or in the time of so many. If memory runs out or the caller wants to
  * stop, the work is abandoned: control jumps back to hsvd_run, and the arenas are emptied. So a kernel must
  * hold nothing else. */
-#ifndef HSVD_CONTEXT_H
-#define HSVD_CONTEXT_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -39,8 +38,7 @@ typedef struct {
     int (*start_threads)(int most);
     void (*on_threads)(void (*worker)(void *, int), void *, int count);
     int most_threads;
-    bool in_series;            /* of many entries, which keep the threads awake */
-    void (*after_claim)(void); /* for a trace of the tasks, or NULL */
+    bool in_series; /* of many entries, which keep the threads awake */
 
     /* Only the calling thread polls. The work goes on while the answer is 0. */
     int (*poll)(void *caller, hsvd_progress);
@@ -78,6 +76,9 @@ typedef void (*hsvd_band)(void *job, ptrdiff_t first, ptrdiff_t last);
 /* The rows of a band: whole vectors, and whole cache lines of any array of doubles that has one for each row.
  */
 #define HSVD_BAND 32
+
+/* The small slices of a stack that make one task. They fill the lanes several times. */
+#define HSVD_CHUNK 32
 
 /* The entry from outside: hsvd_all in a new context. */
 hsvd_status hsvd_run(const hsvd_loan *, hsvd_task, void *job, ptrdiff_t count, double work);
@@ -139,5 +140,3 @@ static inline void hsvd_in_parts(hsvd_context *context, hsvd_part part, void *jo
     part(job, 0, 1);
     hsvd_spend(context, work);
 }
-
-#endif

@@ -4,8 +4,7 @@
  * thread comes a time slice late, which is longer than most calls take. NumPy's idle threads are such
  * neighbours: they spin for tens of milliseconds after each product. So a team takes only the cores that are
  * free. All state belongs to the calling thread. */
-#ifndef HSVD_CORES_H
-#define HSVD_CORES_H
+#pragma once
 
 /* At least 1, for a caller whose team has so many threads. */
 int hsvd_free_cores(int team);
@@ -17,5 +16,3 @@ void hsvd_note_region(double worked, double waited);
 /* The first is called by one worker of a new team. Its leader passes the result to the second. */
 long hsvd_own_clock(void);
 void hsvd_watch_worker(long clock);
-
-#endif

@@ -3,8 +3,7 @@
  * COMPLEX is 0 or 1. In the real build nothing reads `im`, and the compiler drops it. In memory the
  * imaginary parts lie a `gap` of doubles after the real ones: interleaved, GCC would fuse their
  * products whatever -ffp-contract says. */
-#ifndef HSVD_NUM_H
-#define HSVD_NUM_H
+#pragma once
 
 #include "simd/vec.h"
 
@@ -207,5 +206,3 @@ INLINE ptrdiff_t larger(ptrdiff_t a, ptrdiff_t b) { return a > b ? a : b; }
 /* The same for doubles. Unlike fmin and fmax, they are no calls. */
 INLINE double lesser(double a, double b) { return a < b ? a : b; }
 INLINE double greater(double a, double b) { return a > b ? a : b; }
-
-#endif

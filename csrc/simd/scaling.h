@@ -1,6 +1,5 @@
 /* Exact scaling of many numbers by one power of two, which may itself be beyond the range of a double. */
-#ifndef HSVD_SCALING_H
-#define HSVD_SCALING_H
+#pragma once
 
 #include "simd/num.h"
 
@@ -15,5 +14,3 @@ INLINE scaling scaling_by(vec e) {
 }
 
 INLINE num scaled(num z, scaling by) { return nscale(by.second, nscale(by.first, z)); }
-
-#endif

@@ -1,6 +1,5 @@
 /* Double-double arithmetic on real or complex numbers: a value is the unevaluated sum hi + lo. */
-#ifndef HSVD_TWOFOLD_H
-#define HSVD_TWOFOLD_H
+#pragma once
 
 #include "simd/num.h"
 
@@ -15,6 +14,12 @@ INLINE void add_exactly(vec *hi, vec *lo, vec x) {
     vec sum = *hi + x, of_x = sum - *hi;
     *lo += (*hi - (sum - of_x)) + (x - of_x);
     *hi = sum;
+}
+
+INLINE twofold tadd(twofold x, num y) {
+    add_exactly(&x.hi.re, &x.lo.re, y.re);
+    add_exactly(&x.hi.im, &x.lo.im, y.im);
+    return x;
 }
 
 INLINE void add_product(vec *hi, vec *lo, vec a, vec a_lo, vec b, vec b_lo) {
@@ -58,5 +63,3 @@ INLINE twofold inverse_root(twofold x) {
     vec root = vsqrt(hi), inverse = 1 / root, root_lo = (vfma(-root, root, hi) + lo) * 0.5 * inverse;
     return (twofold){real(inverse), real(inverse * (vfma(-inverse, root, splat(1)) - inverse * root_lo))};
 }
-
-#endif

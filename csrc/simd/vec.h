@@ -2,8 +2,7 @@
  *
  * A `vec` holds LANES doubles and takes the C operators. A `mask` holds one truth value a lane and
  * takes &, | and ~. The compiler's flags choose AVX-512, AVX2 or the baseline (SSE2, NEON). */
-#ifndef HSVD_VEC_H
-#define HSVD_VEC_H
+#pragma once
 
 #include <float.h>
 #include <math.h>
@@ -350,5 +349,3 @@ INLINE vec vhypot(vec a, vec b) {
     small *= inverse;
     return vsqrt(vfma(large, large, small * small)) * unit;
 }
-
-#endif

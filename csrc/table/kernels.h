@@ -1,7 +1,6 @@
 /* The dispatch table: the kernels that Cython calls, for one instruction set and one field. Each is declared
  * in the header of its own folder. */
-#ifndef HSVD_KERNELS_H
-#define HSVD_KERNELS_H
+#pragma once
 
 #include "cholesky/cholesky.h"
 #include "dense/slices.h"
@@ -20,13 +19,11 @@
 #define HSVD_EACH_KERNEL(X) \
     X(largest_double) X(product_of_slice) X(solve_of_slice) X(eigh_of_slice) X(qr_of_slice) \
     X(sparse_product) X(split_by_elimination) X(split_by_jlq) X(bunch_parlett) X(split_hermitian) \
-    X(cholesky) X(is_nearly_singular) X(batch_2x2) X(hypot_array) X(weight_keys) X(weigh) X(collect) \
-    X(match) X(strike) X(sort_pairs) X(sort_run) X(split_runs) X(merge_run) X(finish_run) \
-    X(match_by_chains) X(plan_idle) X(plan_pivots) X(transform) X(conclude) X(plan_walk) X(accumulate) \
-    X(factors_size) X(take_pivot) X(keep_left_factor) X(keep_right_factor) X(judge_pivot) X(find_roots) \
-    X(measure_block) X(settle_pivot) X(update_tile) X(update_vectors) X(solve_stack) X(triangular_form) \
-    X(balance_metric) X(balance_matrix) X(try_lanes) X(try_levels) X(finish_eigenvectors) \
-    X(least_squares_of_stack) X(arrange) X(solve_pivot)
+    X(cholesky) X(is_nearly_singular) X(batch_2x2) X(weigh) X(collect) X(match) X(strike) X(sort_pairs) \
+    X(sort_run) X(split_runs) X(merge_run) X(finish_run) X(match_by_chains) X(plan_idle) X(plan_pivots) \
+    X(transform) X(conclude) X(plan_walk) X(accumulate) X(factors_size) X(find_roots) X(measure_block) \
+    X(update_tile) X(update_vectors) X(solve_stack) X(triangular_form) X(balance_metric) X(balance_matrix) \
+    X(first_try) X(finish_eigenvectors) X(least_squares_of_stack) X(solve_pivot)
 // clang-format on
 
 #define HSVD_MEMBER(name) __typeof__(KERNEL(name)) *name;
@@ -42,5 +39,3 @@ typedef struct {
 } hsvd_kernel_set;
 
 const hsvd_kernel_set *hsvd_runnable_set(int index);
-
-#endif

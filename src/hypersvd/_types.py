@@ -109,14 +109,6 @@ class Metric(NamedTuple):
         return Metric(self.B[slices], self.K[slices], self.scales[slices], order)
 
 
-class Split(NamedTuple):
-    """2^exponent G = X Y. X is well-conditioned, and so is Y but for the scaling of its rows."""
-
-    X: Array
-    Y: Array
-    exponent: int
-
-
 class Factors(NamedTuple):
     """G = U diag(s) Vinv, for one matrix or a stack. A factor that nobody wants is None."""
 

@@ -19,7 +19,7 @@ from hypersvd import _result, _types
 from hypersvd._core import extended as _extended
 from hypersvd._core import progress as _progress
 from hypersvd._core import scaling as _scaling
-from hypersvd._rrd import bunch_parlett as _bunch_parlett
+from hypersvd._rrd.binding import bunch_parlett as _bunch_parlett
 
 __all__ = ["EPSILONS", "Example", "cycles", "eigenvalue_error", "generate", "residual"]
 
@@ -79,7 +79,7 @@ def generate(
     scaled, scaled_low = _extended.times_columns(Q, values)
     H, H_low = _extended.product(scaled, Q.conj().T)
     H_low += (scaled_low + Q_low * values) @ Q.conj().T + scaled @ Q_low.conj().T
-    G, J, _, _ = _bunch_parlett.factor(H[None], H_low[None], _progress.SILENT)
+    G, J, _, _ = _bunch_parlett(H[None], H_low[None], _progress.SILENT)
     return Example(G[0], J[0].astype(_np.int64), _np.sort(values))
 
 

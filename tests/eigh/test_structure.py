@@ -12,7 +12,7 @@ from sensitivity import Spectrum
 
 from hypersvd import eigh, eigvalsh, indefinite_factor
 from hypersvd._core.progress import SILENT
-from hypersvd._rrd import bunch_parlett
+from hypersvd._rrd.binding import bunch_parlett
 
 ROUTES = {
     "as planned": "auto",
@@ -30,7 +30,7 @@ def bipartite(B):
 
 
 def condition_of_factor(H):
-    return bunch_parlett.factor(H[None], None, SILENT)[2][0]
+    return bunch_parlett(H[None], None, SILENT)[2][0]
 
 
 @pytest.mark.parametrize("route", ROUTES)

@@ -5,7 +5,7 @@ import pytest
 from oracle import adjoint, gaussian
 
 import hypersvd
-from hypersvd._cholesky.plain import plain_root
+from hypersvd._cholesky.plain import plain_factor
 from hypersvd._inputs.plain import plain_hermitian, plain_problem
 
 
@@ -52,7 +52,7 @@ def test_the_entry_takes_plain_arrays_and_no_others(dtype):
         found = (
             plain_problem(A, SIGNS, False),
             plain_hermitian(A, False),
-            plain_root(A, None, None, False, True, None),
+            plain_factor(A, None, None, False, True, None),
         )
         return [each is not None for each in found]
 

@@ -19,10 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from hypersvd import ConvergenceError, Kogbetliantz, hsvd, hsvdvals, indefinite_factor, jurv, testing
 from hypersvd._core.progress import Reporter
-from hypersvd._hsvd.pivot import PivotsByJacobi
-from hypersvd._hsvd.thresholds import Thresholds
+from hypersvd._core.tolerances import Thresholds
 from hypersvd._kogbetliantz import algorithm
-from hypersvd._kogbetliantz.blocks import Blocks, PivotSolver
+from hypersvd._kogbetliantz.blocks import Blocks
 from hypersvd._kogbetliantz.iterate import Iterate
 from hypersvd._kogbetliantz.partition import block_edges, block_width
 from hypersvd._types import Want
@@ -32,9 +31,7 @@ def in_blocks(G, positive, width):
     J = np.where(np.arange(len(G)) < positive, 1.0, -1.0)
     iterate = Iterate(G, J, Kogbetliantz(), Want.THIN)
     iterate.renew()
-    return iterate, Blocks(
-        iterate.workspace, block_edges(len(G), positive, width), PivotsByJacobi(Thresholds())
-    )
+    return iterate, Blocks(iterate.workspace, block_edges(len(G), positive, width), Thresholds())
 
 
 def matrix_of(iterate):
@@ -135,7 +132,7 @@ def test_pointwise_steps_take_over_where_no_pivot_of_blocks_has_an_hsvd(field):
     G, J = gaussian((12, 12), field=field)
     method = Kogbetliantz(block=3)
     factors = algorithm.solve(
-        algorithm.start(G, 1.0 * J, method, Want.VALUES), method, PivotSolver(), Reporter(None)
+        algorithm.start(G, 1.0 * J, method, Want.VALUES), method, Thresholds(most_passes=0), Reporter(None)
     )
     assert relative_error(np.sort(factors.signs * factors.s), exact_values(G, J)) < 1e-12
 

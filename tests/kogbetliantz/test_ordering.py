@@ -22,6 +22,17 @@ CHOOSERS = {
 WEIGHTS = dict.fromkeys(CHOOSERS, "virtual") | {"partners": "gram"}
 
 
+def sorted_pairs(triples, tasks):
+    """The keys are those that csrc/kogbetliantz/iterate.h describes."""
+    w = np.array([weight for weight, _, _ in triples]) + 0.0
+    keys = np.where(
+        np.isnan(w), 0, np.where(w < 0, ~w.view(np.uint64), w.view(np.uint64) | np.uint64(1 << 63))
+    )
+    return ordering.sort_augmented(
+        [(key, p, q) for key, (_, p, q) in zip(keys.tolist(), triples, strict=True)], tasks
+    )
+
+
 def weighed(G, positive, **options):
     J = np.where(np.arange(len(G)) < positive, 1.0, -1.0)
     iterate = Iterate(G, J, Kogbetliantz(**options), Want.VALUES)
@@ -102,13 +113,13 @@ def test_the_odd_even_sort_follows_definition_4_2(n, tasks):
     triples = [(rng.choice(choices), p, q) for p, q in itertools.combinations(range(n), 2)]
     expected = sorted(triples, key=definition_4_2)
     for given in (triples, expected[::-1]):
-        assert ordering.sort_augmented(given, tasks) == [(p, q) for _, p, q in expected]
+        assert sorted_pairs(given, tasks) == [(p, q) for _, p, q in expected]
 
 
 @pytest.mark.parametrize("chooser", CHOOSERS)
 def test_example_4_1(chooser):
     """With equal weights, the places in the sorted array are the paper's matrix A."""
-    pairs = ordering.sort_augmented([(0.0, p, q) for p, q in itertools.combinations(range(6), 2)], 2)
+    pairs = sorted_pairs([(0.0, p, q) for p, q in itertools.combinations(range(6), 2)], 2)
     places = [[pairs.index((p, q)) + 1 for q in range(p + 1, 6)] for p in range(5)]
     assert places == [[15, 10, 6, 3, 1], [14, 9, 5, 2], [13, 8, 4], [12, 7], [11]]
 

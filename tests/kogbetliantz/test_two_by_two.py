@@ -5,7 +5,6 @@ import pytest
 from oracle import EPS, gaussian, times_power_of_two
 
 from hypersvd import hsvd2x2
-from hypersvd._kogbetliantz.two_by_two import hypot
 
 pytestmark = pytest.mark.usefixtures("kernels")
 signatures = pytest.mark.parametrize("J", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
@@ -129,12 +128,13 @@ def test_other_shapes_are_refused():
 
 
 @pytest.mark.sanitized
-def test_hypot_is_within_an_ulp_of_libm():
+def test_the_value_of_one_column_is_its_length_within_two_ulps():
     rng = np.random.default_rng(0)
     exponents = rng.integers(-1074, 990, 20_000)
     a, b = (
         times_power_of_two(rng.standard_normal(20_000), exponents + rng.integers(0, 30, 20_000)) for _ in "ab"
     )
-    a[:3], b[:3] = [0, HUGE, TINY], [0, 1, 0]
+    a[:3], b[:3] = [0, HUGE / 2, TINY], [0, 1, 0]
     expected = np.hypot(a, b)
-    assert np.all(abs(hypot(a, b) - expected) <= np.spacing(np.minimum(expected, HUGE / 2)))
+    s = hsvd2x2(np.stack([a, 0 * a, b, 0 * a], axis=1).reshape(-1, 2, 2)).s
+    assert np.all(abs(s[:, 0] - expected) <= 2 * np.spacing(expected))

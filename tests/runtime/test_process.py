@@ -18,7 +18,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import hypersvd
 from hypersvd import eigh, hsvd
 from hypersvd._core import threads
-from hypersvd._core.rehearsal import rehearse
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and RLIMIT_AS")
 openmp = pytest.mark.skipif(not threads.openmp_version(), reason="built without OpenMP")
@@ -131,18 +130,10 @@ def test_a_limit_that_another_thread_sets_during_a_call_is_its_own_affair():
 @pytest.mark.parametrize("job", [*JOBS, *LARGE_JOBS])
 def test_the_number_of_threads_changes_no_bit(job):
     call, results = (JOBS | LARGE_JOBS)[job](), set()
-    for count in (1, 2, 3, 7):
+    for count in (1, 2, 3, 7, 24):
         with threadpool_limits(count, "openmp"):
             results.add(b"".join(part.tobytes() for part in call()))
     assert len(results) == 1
-
-
-@pytest.mark.parametrize("job", [*JOBS, *LARGE_JOBS])
-def test_the_work_can_be_dealt_out_to_many_threads_with_the_same_bits(job):
-    call = (JOBS | LARGE_JOBS)[job]()
-    (alone, _), (dealt, marks) = rehearse(call, 1), rehearse(call, 24)
-    assert all(map(np.array_equal, alone, dealt))
-    assert job not in LARGE_JOBS or any(kind == "part" for kind, _ in marks)
 
 
 COUNT_THREADS = """
@@ -290,7 +281,7 @@ def test_both_sides_of_a_fork_go_on_in_parallel():
         ("eigh(G + G.T)", "solve_hermitian"),
         ("hsvd(np.tile(G.reshape(-1, 16, 16), (4, 1, 1)) * 1j)", "solve_stack"),
         ("cholesky(np.eye(2000) + 1j * np.tril(G) / 999)", "cholesky"),
-        ("cholesky_factored(np.hstack([G[:, :1000], G[:, :9]]), [1] * 1000 + [-1] * 9)", "triangular_roots"),
+        ("cholesky_factored(np.hstack([G[:, :1000], G[:, :9]]), [1] * 1000 + [-1] * 9)", "cholesky_factors"),
         ("hsvd2x2(np.tile(G.reshape(-1, 2, 2), (8, 1, 1)) * 1j)", "hsvd2x2"),
     ],
 )

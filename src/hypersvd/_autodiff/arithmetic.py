@@ -17,9 +17,7 @@ class Arithmetic(NamedTuple):
     constant: Callable[[Tensor], Tensor]  # the same values, without a derivative
     may_vary: Callable[[Tensor], bool]  # false only if no derivative by it is being taken
     pull: Callable[[Callable[[Tensor], Tensor], Tensor, Tensor], Tensor]  # vᵀ f'(x), from a real f, x and v
-    product: Callable[
-        [Tensor, Tensor], Tensor
-    ]  # in the precision of its operands, whatever the caller's mode
+    product: Callable[[Tensor, Tensor], Tensor]  # in its operands' precision, whatever the caller's mode
 
 
 class Ties(NamedTuple):

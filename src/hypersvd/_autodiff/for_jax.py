@@ -110,8 +110,7 @@ def _tangents(inputs: Tensors, tangents: Tensors, *, name: str, options: Options
         results, tied = operation.tangents(at, given), ties.refused(at)
     if tied is None:
         return outputs, list(results)
-    matrices = [dA for dA in given if dA.ndim == given[0].ndim]
-    return outputs, _refusal.bind(outputs[0], tied, *matrices, *results, matrices=len(matrices))
+    return outputs, _refusal.bind(outputs[0], tied, *given, *results, given_count=len(given))
 
 
 def _in_front(inputs: Tensors, axes: Sequence[int | None]) -> tuple[Tensors, int]:
@@ -143,29 +142,33 @@ _refusal.multiple_results = True
 
 @_refusal.def_impl
 @usual_promotion()
-def _refuse(values: Tensor, tied: Tensor, *tangents: Tensor, matrices: int) -> Tensors:
-    return ties.refuse_tangents(jnp, values, tied, tangents[:matrices], tangents[matrices:])
+def _refuse(values: Tensor, tied: Tensor, *tangents: Tensor, given_count: int) -> Tensors:
+    return ties.refuse_tangents(jnp, values, tied, tangents[:given_count], tangents[given_count:])
 
 
-def _refuse_again(inputs: Tensors, tangents: Tensors, *, matrices: int) -> Any:
+def _refuse_again(inputs: Tensors, tangents: Tensors, *, given_count: int) -> Any:
     linear = [ad.instantiate_zeros(dA) for dA in tangents[2:]]
-    return [_refusal.bind(*inputs[:2], *own, matrices=matrices) for own in (inputs[2:], linear)]
+    return [_refusal.bind(*inputs[:2], *own, given_count=given_count) for own in (inputs[2:], linear)]
 
 
 @usual_promotion()
-def _refuse_back(gradients: Tensors, values: Tensor, tied: Tensor, *linear: Any, matrices: int) -> Tensors:
+def _refuse_back(gradients: Tensors, values: Tensor, tied: Tensor, *linear: Any, given_count: int) -> Tensors:
     used = ties.refuse_gradients(jnp, values, tied, [None if type(X) is ad.Zero else X for X in gradients])
-    own = [X if ad.is_undefined_primal(dX) else None for X, dX in zip(used, linear[matrices:], strict=True)]
-    return [None] * (2 + matrices) + own
+    own = [
+        X if ad.is_undefined_primal(dX) else None for X, dX in zip(used, linear[given_count:], strict=True)
+    ]
+    return [None] * (2 + given_count) + own
 
 
-def _refuse_batched(inputs: Tensors, axes: Sequence[int | None], *, matrices: int) -> Any:
+def _refuse_batched(inputs: Tensors, axes: Sequence[int | None], *, given_count: int) -> Any:
     moved, count = _in_front(inputs, axes)
-    outputs = _refusal.bind(*(jnp.broadcast_to(A, (count, *A.shape[1:])) for A in moved), matrices=matrices)
+    outputs = _refusal.bind(
+        *(jnp.broadcast_to(A, (count, *A.shape[1:])) for A in moved), given_count=given_count
+    )
     return outputs, [0] * len(outputs)
 
 
-_refusal.def_abstract_eval(lambda *inputs, matrices: inputs[2 + matrices :])
+_refusal.def_abstract_eval(lambda *inputs, given_count: inputs[2 + given_count :])
 ad.primitive_jvps[_refusal], ad.primitive_transposes[_refusal] = _refuse_again, _refuse_back
 batching.primitive_batchers[_refusal] = _refuse_batched
 mlir.register_lowering(_refusal, mlir.lower_fun(_refuse, multiple_results=True))

@@ -153,8 +153,7 @@ class _Transformable(torch.autograd.Function):
             tangents = OPERATIONS[ctx.call.name].tangents(at, given)
             if (tied := ties.refused(at)) is None:
                 return tuple(tangents)
-            matrices = [dA for dA in given if dA.ndim == given[0].ndim]
-            return tuple(ties.refuse_tangents(torch, at.outputs[0], tied, matrices, tangents))
+            return tuple(ties.refuse_tangents(torch, at.outputs[0], tied, given, tangents))
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> Tensors:

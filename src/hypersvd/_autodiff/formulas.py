@@ -19,7 +19,7 @@ from hypersvd._autodiff.arithmetic import (
     reciprocal,
 )
 from hypersvd._autodiff.ties import halves
-from hypersvd._core.vectors import TIE
+from hypersvd._core.tolerances import TIE
 from hypersvd._result import HSVDTensors
 from hypersvd._types import Tensor
 
@@ -158,7 +158,7 @@ def of_bogoliubov(at: Point, tangents: Tensors) -> Tensors:
     return d_energies, dT - T * _phase_rates(xp, xp.where(J[..., :, None] == J[..., None, :], T, 0), dT)
 
 
-def _of_root(at: Point, change: Callable[[Tensor], Tensor]) -> Tensors:
+def _of_triangle(at: Point, change: Callable[[Tensor], Tensor]) -> Tensors:
     """L⁻¹ dL is the lower triangle of L⁻¹ dH L⁻*, with half its diagonal. `change` gives that matrix from L.
 
     With `tol`, a zero pivot stays zero, and so does its column. The formula then holds with 1 in its place.
@@ -175,7 +175,7 @@ def _of_root(at: Point, change: Callable[[Tensor], Tensor]) -> Tensors:
 
 def of_cholesky(at: Point, tangents: Tensors) -> Tensors:
     solve = at.on.solve_lower
-    return _of_root(at, lambda L: hermitian_part(solve(L, adjoint(solve(L, tangents[0])))))
+    return _of_triangle(at, lambda L: hermitian_part(solve(L, adjoint(solve(L, tangents[0])))))
 
 
 def of_factored(at: Point, tangents: Tensors) -> Tensors:
@@ -188,4 +188,4 @@ def of_factored(at: Point, tangents: Tensors) -> Tensors:
         M = sum(solve(L, dG) @ adjoint(solve(L, G * sign)) for G, dG, sign in pairs)
         return M + adjoint(M)
 
-    return _of_root(at, change)
+    return _of_triangle(at, change)

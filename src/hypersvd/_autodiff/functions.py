@@ -11,13 +11,11 @@ import numpy as np
 
 from hypersvd._autodiff import spectral
 from hypersvd._autodiff.arithmetic import Arithmetic, Tensors, adjoint, hermitian_part, is_complex
-from hypersvd._cholesky.api import check_columns
 from hypersvd._core.rounding import reach
 from hypersvd._core.tolerances import ROUNDINGS
 from hypersvd._eigh.matrix_functions import check_function, check_returned, not_finite
-from hypersvd._eigh.pencil.inputs import check_orders
 from hypersvd._hsvd.job import MethodOption, check_method
-from hypersvd._inputs.arrays import check_shape, check_square, common_stack
+from hypersvd._inputs.arrays import check_square, common_stack
 from hypersvd._inputs.hermitian import Triangle, check_triangle
 from hypersvd._inputs.options import (
     ErrorsOption,
@@ -30,9 +28,10 @@ from hypersvd._inputs.options import (
 )
 from hypersvd._inputs.signs import check_signs, check_signs_or_one
 from hypersvd._lstsq.api import check_rcond, one_cut
-from hypersvd._lstsq.inputs import check_row_signs, check_sides
+from hypersvd._lstsq.inputs import check_row_signs
+from hypersvd._operations import check_matrices
 from hypersvd._result import BogoliubovResult, EighResult, HSVDTensors, HSVDValues, LstsqResult
-from hypersvd._symplectic.api import NOT_REAL, OrderOption, check_even, is_interleaved
+from hypersvd._symplectic.api import NOT_REAL, OrderOption, is_interleaved
 from hypersvd._types import Tensor
 
 # The operands that are no matrices. Each has one axis of its own.
@@ -74,6 +73,11 @@ class Functions(ABC):
     @abstractmethod
     def _as_integers(self, whole: Tensor) -> Tensor: ...
 
+    def _matrices(self, of_modes: bool = False, **given: Any) -> list[Tensor]:
+        tensors = self._as_tensors(**given)
+        check_matrices(dict(zip(given, tensors, strict=True)), of_modes)
+        return tensors
+
     def _signs(self, J: Any, G: Tensor, name: str, one_for_all: bool = False) -> Tensor:
         xp, shape, n = self.on.xp, tuple(G.shape), G.shape[-1]
         if J is not None and (known := self.on.known(J)) is not None:
@@ -113,8 +117,7 @@ class Functions(ABC):
     def _decompose(
         self, name: str, G: Any, J: Any, errors: ErrorsOption, method: MethodOption, **options: Any
     ) -> Tensors:
-        [G] = self._as_tensors(G=G)
-        check_shape(tuple(G.shape), "G")
+        [G] = self._matrices(G=G)
         J = self._signs(J, G, "G")
         s, U, Vinv, signs = self._run(name, {"G": G, "J": J}, errors, method=_as_constants(method), **options)
         return U, s, Vinv, self._as_integers(signs), J
@@ -142,9 +145,7 @@ class Functions(ABC):
 
     def _hermitian(self, UPLO: Triangle, **given: Any) -> dict[str, Tensor]:
         check_triangle(UPLO)
-        matrices = dict(zip(given, self._as_tensors(**given), strict=True))
-        for name, A in matrices.items():
-            check_square(tuple(A.shape), name)
+        matrices = dict(zip(given, self._matrices(False, **given), strict=True))
         if UPLO is None:
             return matrices
         return {name: self._mirrored(A if UPLO in "Ll" else adjoint(A)) for name, A in matrices.items()}
@@ -165,7 +166,6 @@ class Functions(ABC):
     ) -> EighResult:
         given = self._hermitian(UPLO, H=H) if B is None else self._hermitian(UPLO, H=H, B=B)
         n, definite = given["H"].shape[-1], check_flag(definite, "definite")
-        check_orders(n, given["H" if B is None else "B"].shape[-1])
         name = "eigh" if B is None else "definite pencil" if definite else "any pencil"
         wanted = check_subset(subset, n)
         if subset is not None and "ties" in options:
@@ -270,9 +270,7 @@ class Functions(ABC):
     ) -> LstsqResult:
         """`hypersvd.lstsq`, differentiable in A and b among matrices of the same rank. The shape of
         `residuals` cannot wait for the rank, so they are NaN where NumPy's would be empty."""
-        A, b = self._as_tensors(A=A, b=b)
-        check_shape(tuple(A.shape), "A")
-        check_sides(tuple(A.shape), tuple(b.shape))
+        A, b = self._matrices(A=A, b=b)
         if J is not None and (known := self.on.known(J)) is not None:
             check_row_signs(known, tuple(A.shape))
         given = {"A": A, "b": b[:, None] if b.ndim == 1 else b, "J": self._signs(J, A.mT, "A")}
@@ -293,12 +291,10 @@ class Functions(ABC):
         errors: ErrorsOption = "raise",
     ) -> Tensor:
         """`hypersvd.pinv`, differentiable in A among matrices of the same rank."""
-        [A] = (
-            self._hermitian("L", A=A).values()
-            if check_flag(hermitian, "hermitian")
-            else self._as_tensors(A=A)
-        )
-        check_shape(tuple(A.shape), "A")
+        [A] = self._matrices(A=A)
+        if check_flag(hermitian, "hermitian"):
+            check_square(tuple(A.shape), "A")
+            A = self._mirrored(A)
         if rcond is not None and rtol is not None:
             one_cut(rcond=0, rtol=0)
         cut = rtol if rcond is None else rcond
@@ -309,16 +305,10 @@ class Functions(ABC):
         }
         return self._run("pinv", given, errors, signed=False, truncated=cut is not None)[0]
 
-    def _root(
-        self,
-        name: str,
-        given: dict[str, Tensor],
-        upper: bool,
-        tol: float | None,
-        errors: ErrorsOption,
-        **options: Any,
+    def _cholesky(
+        self, name: str, given: dict[str, Tensor], upper: bool, tol: float | None, **options: Any
     ) -> Tensor:
-        return self._adjoint_if(upper, self._run(name, given, errors, tol=check_tol(tol), **options)[0])
+        return self._adjoint_if(upper, self._run(name, given, tol=check_tol(tol), **options)[0])
 
     def _adjoint_if(self, upper: bool, L: Tensor) -> Tensor:
         return adjoint(L) if check_flag(upper, "upper") else L
@@ -334,8 +324,13 @@ class Functions(ABC):
     ) -> Tensor:
         """`hypersvd.cholesky`, differentiable in the triangle of H that it reads. A singular result has a
         derivative only with `tol`."""
-        return self._root(
-            "cholesky", self._hermitian("U" if upper else "L", H=H), upper, tol, errors, atol=check_atol(atol)
+        return self._cholesky(
+            "cholesky",
+            self._hermitian("U" if upper else "L", H=H),
+            upper,
+            tol,
+            errors=errors,
+            atol=check_atol(atol),
         )
 
     def cholesky_factored(
@@ -349,9 +344,10 @@ class Functions(ABC):
     ) -> Tensor:
         """`hypersvd.cholesky_factored`, differentiable in G. A singular result has a derivative only with
         `tol`."""
-        [G] = self._as_tensors(G=G)
-        check_shape(tuple(G.shape), "G")
-        return self._root("factored", {"G": G, "J": self._signs(J, G, "G", True)}, upper, tol, errors)
+        [G] = self._matrices(G=G)
+        return self._cholesky(
+            "factored", {"G": G, "J": self._signs(J, G, "G", True)}, upper, tol, errors=errors
+        )
 
     def cholesky_update(
         self,
@@ -365,10 +361,11 @@ class Functions(ABC):
     ) -> Tensor:
         """`hypersvd.cholesky_update`, differentiable in L and X. A singular result has a derivative only with
         `tol`."""
-        L, X = self._as_tensors(L=L, X=X)
-        check_columns(tuple(L.shape), tuple(X.shape))
+        L, X = self._matrices(L=L, X=X)
         L, X = self.on.xp.tril(self._adjoint_if(upper, L)), X[:, None] if X.ndim == 1 else X
-        return self._root("update", {"L": L, "X": X, "J": self._signs(J, X, "X", True)}, upper, tol, errors)
+        return self._cholesky(
+            "update", {"L": L, "X": X, "J": self._signs(J, X, "X", True)}, upper, tol, errors=errors
+        )
 
     def bogoliubov(
         self, H: Any, *, tol: float | None = None, errors: ErrorsOption = "raise", ties: TiesOption = "nan"
@@ -376,8 +373,7 @@ class Functions(ABC):
         """`hypersvd.bogoliubov`, differentiable in H.
 
         `ties` is as for `eigh`. With "span", the energy of a Goldstone mode is taken to stay zero."""
-        [H] = self._as_tensors(H=H)
-        check_even(tuple(H.shape), "H")
+        [H] = self._matrices(True, H=H)
         return BogoliubovResult(
             *self._run("bogoliubov", {"H": H}, errors, tol=check_tol(tol), ties=_check_ties(ties))
         )
@@ -386,8 +382,7 @@ class Functions(ABC):
         self, M: Any, *, order: OrderOption = "xxpp", tol: float | None = None, errors: ErrorsOption = "raise"
     ) -> Tensor:
         """`hypersvd.symplectic_eigvals`, differentiable in M."""
-        [M] = self._as_tensors(M=M)
-        check_even(tuple(M.shape), "M")
+        [M] = self._matrices(True, M=M)
         if is_complex(M):
             raise ValueError(NOT_REAL)
         n = M.shape[-1] // 2

@@ -1,5 +1,4 @@
-"""The operations that a framework differentiates: their values from the compiled core, their shapes, and
-their formulas.
+"""The operations that a framework differentiates: their values from the compiled core, and their formulas.
 
 All inputs of one have equally many stack axes, and the first has the whole stack. Its options are constants,
 so that a string can name a call.
@@ -22,13 +21,9 @@ from hypersvd._hsvd.api import hsvd, hsvdvals
 from hypersvd._inputs.signs import check_entries
 from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._lstsq import api as least_squares
+from hypersvd._operations import FORMS, Form, Shape, dtype_of
 from hypersvd._symplectic.api import bogoliubov, symplectic_eigvals, williamson
 from hypersvd._types import Array, Tensor
-
-Shape = tuple[int, ...]
-
-# Of an output: its own axes, and whether it is "real", "complex", or of the first input's "field".
-Form = tuple[Shape, str]
 
 # The options that concern only the derivative.
 OF_DERIVATIVE = "ties", "subset", "order"
@@ -36,7 +31,7 @@ OF_DERIVATIVE = "ties", "subset", "order"
 
 class Operation(NamedTuple):
     function: Callable[..., Sequence[Array]]
-    forms: Callable[..., list[Form]]  # from the last two axes of the first input, and the last of each other
+    forms: Callable[[int, int, int], list[Form]]
     formula: Callable[[Point, Tensors], Tensors] | None  # None if its inputs are constants
     back: Callable[[Point, Tensor], Tensors] | None = None  # a faster transpose, for the first output alone
     kernel: str = ""  # of xla.pyx
@@ -100,17 +95,15 @@ def _by_slices(
 
 
 def forms_of(name: str, inputs: Sequence[Any]) -> list[Form]:
-    """With the stack, for anything that has a shape."""
+    """With the stack, for anything that has a shape. Whole numbers travel as real ones, which can be NaN."""
     *stack, m, n = inputs[0].shape
-    own = OPERATIONS[name].forms(m, n, *(A.shape[-1] for A in inputs[1:]))
-    return [((*stack, *shape), kind) for shape, kind in own]
+    own = OPERATIONS[name].forms(m, n, inputs[1].shape[-1] if name == "lstsq" else min(m, n))
+    return [((*stack, *shape), kind if isinstance(kind, str) else "real") for shape, kind in own]
 
 
 def types_of(name: str, inputs: Sequence[Any]) -> list[tuple[Shape, np.dtype[Any]]]:
     """The same with dtypes, for inputs that have NumPy's."""
-    dtype = np.dtype(inputs[0].dtype)
-    dtypes = {"real": np.finfo(dtype).dtype, "complex": np.result_type(dtype, np.complex64), "field": dtype}
-    return [(shape, dtypes[kind]) for shape, kind in forms_of(name, inputs)]
+    return [(shape, dtype_of(kind, np.dtype(inputs[0].dtype))) for shape, kind in forms_of(name, inputs)]
 
 
 def _shared_signs(J: Array) -> Array:
@@ -141,17 +134,17 @@ def _hsvd_for_values(G: Array, J: Array, errors: Any, method: Any = "auto") -> S
     return s, U, np.where(np.isnan(Vinv), rows, Vinv), signs
 
 
-def _hsvd_forms(m: int, n: int, _: int) -> list[Form]:
-    k = min(m, n)
-    return [((k,), "real"), ((m, k), "field"), ((k, n), "field"), ((k,), "real")]
+def _values_first(m: int, n: int, k: int) -> list[Form]:
+    U, s, *others = FORMS["hsvd"](m, n, k)
+    return [s, U, *others]
 
 
-def _pairs(n: int, *_: int) -> list[Form]:
-    return [((n,), "real"), ((n, n), "field")]
+def _of_triangle(function: Callable[..., Array], formula: Callable[[Point, Tensors], Tensors]) -> Operation:
+    def triangle(*inputs: Array, **options: Any) -> Sequence[Array]:
+        """If there are several inputs, the last has the signs."""
+        return [function(*inputs[:-1], _shared_signs(inputs[-1]) if inputs[1:] else inputs[0], **options)]
 
-
-def _square(n: int, *_: int) -> list[Form]:
-    return [((n, n), "field")]
+    return Operation(triangle, FORMS["cholesky"], formula, kernel="cholesky")
 
 
 def _complex_modes(M: Array, tol: float | None, errors: Any) -> Sequence[Array]:
@@ -176,10 +169,6 @@ def _lstsq(
     return x, residuals, rank.astype(s.dtype), s
 
 
-def _lstsq_forms(m: int, n: int, k: int, *_: int) -> list[Form]:
-    return [((n, k), "field"), ((k,), "real"), ((), "real"), ((min(m, n),), "real")]
-
-
 def _pinv(A: Array, J: Array, cut: Array, signed: bool, truncated: bool, errors: Any) -> Sequence[Array]:
     P, rank = least_squares.pinv_and_rank(
         A, _shared_signs(J) if signed else None, cut[..., 0] if truncated else None, errors
@@ -188,9 +177,9 @@ def _pinv(A: Array, J: Array, cut: Array, signed: bool, truncated: bool, errors:
 
 
 _HSVD = Operation(
-    _hsvd, _hsvd_forms, formulas.of_hsvd, formulas.back_from_singular_values, "hsvd", ties.of_hsvd
+    _hsvd, _values_first, formulas.of_hsvd, formulas.back_from_singular_values, "hsvd", ties.of_hsvd
 )
-_PENCIL = Operation(eigh, _pairs, formulas.of_eigh, formulas.back_from_eigenvalues, ties=ties.of_eigh)
+_PENCIL = Operation(eigh, FORMS["eigh"], formulas.of_eigh, formulas.back_from_eigenvalues, ties=ties.of_eigh)
 
 OPERATIONS = {
     "hsvd": _HSVD,
@@ -198,36 +187,26 @@ OPERATIONS = {
     "eigh": _PENCIL._replace(kernel="eigh"),
     "definite pencil": _PENCIL,
     "any pencil": _PENCIL._replace(formula=formulas.of_any_pencil, back=None),
-    "bogoliubov": Operation(bogoliubov, _pairs, formulas.of_bogoliubov, ties=ties.of_modes),
+    "bogoliubov": Operation(bogoliubov, FORMS["eigh"], formulas.of_bogoliubov, ties=ties.of_modes),
     "symplectic": Operation(
         _complex_modes,
-        lambda n, _: [((n,), "real"), ((n, n), "complex")],
+        lambda m, n, k: [((n,), "real"), ((n, n), "complex")],
         formulas.of_modes,
         ties=ties.of_modes,
     ),
-    "cholesky": Operation(
-        lambda H, **options: [cholesky(H, **options)], _square, formulas.of_cholesky, None, "cholesky"
+    "cholesky": _of_triangle(cholesky, formulas.of_cholesky),
+    "factored": _of_triangle(cholesky_factored, formulas.of_factored),
+    "update": _of_triangle(cholesky_update, formulas.of_factored),
+    "lstsq": Operation(_lstsq, FORMS["lstsq"], inverses.of_lstsq),
+    "pinv": Operation(
+        _pinv, lambda *sizes: FORMS["pinv"](*sizes) + FORMS["matrix_rank"](*sizes), inverses.of_pinv
     ),
-    "factored": Operation(
-        lambda G, J, **options: [cholesky_factored(G, _shared_signs(J), **options)],
-        _square,
-        formulas.of_factored,
-        None,
-        "cholesky",
+    "root": Operation(
+        root_and_spectrum, lambda *sizes: FORMS["sqrtmh"](*sizes) + FORMS["eigh"](*sizes), None
     ),
-    "update": Operation(
-        lambda L, X, J, **options: [cholesky_update(L, X, _shared_signs(J), **options)],
-        _square,
-        formulas.of_factored,
-        None,
-        "cholesky",
-    ),
-    "lstsq": Operation(_lstsq, _lstsq_forms, inverses.of_lstsq),
-    "pinv": Operation(_pinv, lambda m, n, *_: [((n, m), "field"), ((), "real")], inverses.of_pinv),
-    "root": Operation(root_and_spectrum, lambda n, _: [*_square(n), *_pairs(n)], None),
     "zeros": Operation(
         lambda A, **_: [np.zeros_like(A)],
-        _square,
+        FORMS["sqrtmh"],
         spectral.of_zeros,
         lambda at, gradient: spectral.of_zeros(at, [gradient]),
     ),

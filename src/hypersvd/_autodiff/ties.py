@@ -97,9 +97,9 @@ def _with_nan(xp: Any, values: Tensor, lost: Tensor, parts: Tensors) -> Tensors:
     return [parts[0], *_times(xp.where(lost, xp.nan, xp.ones_like(values)), parts[1:3]), *parts[3:]]
 
 
-def refuse_tangents(xp: Any, values: Tensor, tied: Tensor, matrices: Tensors, tangents: Tensors) -> Tensors:
-    """In the slices in which one of the matrices has a tangent."""
-    moving = sum(xp.sum(dA != 0, axis=(-2, -1))[..., None] for dA in matrices)
+def refuse_tangents(xp: Any, values: Tensor, tied: Tensor, given: Tensors, tangents: Tensors) -> Tensors:
+    """In the slices in which one of the matrices among the inputs has been given a tangent."""
+    moving = sum(xp.sum(dA != 0, axis=(-2, -1))[..., None] for dA in given if dA.ndim == given[0].ndim)
     return _with_nan(xp, values, tied & (moving > 0), tangents)
 
 

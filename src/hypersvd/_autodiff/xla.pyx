@@ -10,73 +10,18 @@ from cpython.buffer cimport PyBUF_WRITE
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from cpython.pycapsule cimport PyCapsule_New
 from libc.float cimport FLT_MAX
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcmp, memset
 
-from hypersvd._core.symmetry cimport are_hermitian_detached, rounding_for
+from hypersvd._core.symmetry cimport are_hermitian_detached
 from hypersvd._eigh.tails cimport refine_stack
-from hypersvd._eigh.binding cimport try_detached
-from hypersvd._cholesky.binding cimport factor_detached, pivots_fit_single, set_limits
+from hypersvd._cholesky.binding cimport pivots_fit_single, set_limits
 from hypersvd._core cimport kernels as c
 from hypersvd._core.native cimport kernels
+from hypersvd._core.scan cimport are_signs
 from hypersvd._core.scheduler cimport run_detached
-
-
-cdef extern from "runtime/xla.h" nogil:
-    enum:
-        XLA_MAJOR, XLA_MINOR, XLA_METADATA, XLA_INTERNAL_ERROR, XLA_F32, XLA_F64, XLA_C64, XLA_C128
-
-    ctypedef struct xla_head:
-        size_t size
-        void *extensions
-
-    ctypedef struct xla_version:
-        xla_head head
-        int major, minor
-
-    ctypedef struct xla_metadata:
-        xla_version version
-        unsigned traits
-
-    ctypedef struct xla_extension:
-        int type
-        xla_metadata *metadata
-
-    ctypedef struct xla_complaint:
-        xla_head head
-        const char *message
-        int code
-
-    ctypedef struct xla_api:
-        void *(*new_error)(xla_complaint *) noexcept nogil
-
-    ctypedef struct xla_buffer:
-        int dtype
-        void *data
-        int64_t axes
-        int64_t *shape
-
-    ctypedef struct xla_buffers:
-        int64_t count
-        xla_buffer **buffers
-
-    ctypedef struct xla_string:
-        const char *text
-        size_t length
-
-    ctypedef struct xla_scalar:
-        void *value
-
-    ctypedef struct xla_attributes:
-        void **values
-
-    ctypedef struct xla_frame:
-        xla_head head
-        const xla_api *api
-        xla_buffers inputs, outputs
-        xla_attributes attributes
 
 
 cdef enum:
@@ -113,10 +58,9 @@ cdef ptrdiff_t step_of(const Call *call, int input, ptrdiff_t size) noexcept nog
 cdef ptrdiff_t step_of_signs(const Call *call, int input, ptrdiff_t k) noexcept nogil:
     """The same, where equal slices count as shared, and a wrong sign gives -1."""
     cdef const double *j = call.data[input]
-    cdef ptrdiff_t i, count = doubles_in(call.buffers[input])
-    for i in range(count):
-        if fabs(j[i]) != 1:
-            return -1
+    cdef ptrdiff_t count = doubles_in(call.buffers[input])
+    if not are_signs(j, count):
+        return -1
     return 0 if memcmp(j, j + k, (count - k) * sizeof(double)) == 0 else step_of(call, input, k)
 
 
@@ -147,7 +91,7 @@ cdef bint by_cholesky(const Call *call, void *scratch) noexcept nogil:
     set_limits(&s.first, call.single, call.tol, call.inputs == 1)
     if min(s.a_step, s.x_step, s.j_step) < 0:
         return False
-    if not (factor_detached(&s, parts) and are_all(s.solved, s.count)):
+    if not (run_detached(kernels(call.is_complex).cholesky, &s, 1, 0) and are_all(s.solved, s.count)):
         return False
     return not call.single or pivots_fit_single(s.first.out, s.count, n, parts)
 
@@ -161,7 +105,7 @@ cdef bint by_hsvd(const Call *call, void *scratch) noexcept nogil:
     s.count, s.m, s.n, s.g, s.j = call.count, call.m, call.n, call.data[0], call.data[1]
     s.s, s.u, s.vinv, s.signs = call.data[2], call.data[3], call.data[4], <int64_t *>call.data[5]
     s.j_stride, s.records = step_of_signs(call, 1, s.n), <c.hsvd_record *>scratch
-    s.request = c.hsvd_request(&thresholds, c.HSVD_GIVEN, c.HSVD_BY_JACOBI, True, True, False, False)
+    s.request = c.hsvd_request(&thresholds, c.HSVD_GIVEN, c.HSVD_BY_JACOBI, True, True, False, False, False)
     if s.j_stride < 0 or not is_finite(call, 0, INFINITY):
         return False
     if not run_detached(kernels(call.is_complex).solve_stack, &s, 1, 0):
@@ -178,12 +122,13 @@ cdef bint by_eigh(const Call *call, void *scratch) noexcept nogil:
     cdef c.hsvd_thresholds thresholds = c.hsvd_default_thresholds()
     cdef c.hsvd_pencils s = c.hsvd_pencils(
         call.count, call.n, call.data[0], NULL, NULL, NULL, 0, 0, call.n, call.data[1], call.data[2],
-        <uint8_t *>scratch, &thresholds
+        <uint8_t *>scratch, &thresholds, False
     )
+    cdef double asymmetry = c.hsvd_asymmetry_tolerance(s.n, call.single)
     if not (
         is_finite(call, 0, INFINITY)
-        and are_hermitian_detached(s.h, s.slices, s.n, call.is_complex, rounding_for(s.n, call.single))
-        and try_detached(&s, 1 + call.is_complex)
+        and are_hermitian_detached(s.h, s.slices, s.n, call.is_complex, asymmetry)
+        and run_detached(kernels(call.is_complex).first_try, &s, 1, 0)
         and are_all(s.solved, s.slices)
         and is_finite(call, 1, INFINITY)
     ):

@@ -1,11 +1,11 @@
-"""Triangular square roots of semidefinite matrices, of G J G*, and of their updates."""
+"""Cholesky factors of semidefinite matrices, of G J G*, and of their updates."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hypersvd._cholesky.binding import limits_for
-from hypersvd._cholesky.driver import Clipping, Wording, triangular_roots
-from hypersvd._cholesky.plain import plain_root
+from hypersvd._cholesky.driver import Clipping, Wording, cholesky_factors
+from hypersvd._cholesky.plain import plain_factor
 from hypersvd._inputs.arrays import (
     as_doubles,
     as_numbers,
@@ -52,8 +52,9 @@ def cholesky(
         Without it, a tiny pivot stays.
     atol : float, optional
         For an H whose entries all have errors of one size, as a difference has. If H fails the scaled test,
-        its eigenvalues down to ``-atol`` are set to zero. ``inf`` gives the root of the nearest semidefinite
-        matrix. Without it, those that look like rounding beside the largest are, with a `RoundingWarning`.
+        its eigenvalues down to ``-atol`` are set to zero. ``inf`` gives the factor of the nearest
+        semidefinite matrix. Without it, those that look like rounding beside the largest are, with a
+        `RoundingWarning`.
     errors : {"raise", "nan"}
         With "nan", a slice that is not finite or not semidefinite is all NaN, and raises nothing.
 
@@ -76,14 +77,14 @@ def cholesky(
            [1., 0.]])
     """
     lenient, tol, atol = is_lenient(errors), check_tol(tol), atol if atol is None else check_atol(atol)
-    if isinstance(root := plain_root(H, None, None, upper, True, tol), np.ndarray):
-        return root
+    if isinstance(triangle := plain_factor(H, None, None, upper, True, tol), np.ndarray):
+        return triangle
     given = as_numbers(H, "H")
     check_square(given.shape, "H")
     single, stack, upper = is_single(given.dtype), given.shape[:-2], check_flag(upper, "upper")
     limits = limits_for(given.shape[-1], single, tol, True)
     clipping = Clipping(epsilon_of(single), atol)
-    L = triangular_roots(
+    L = cholesky_factors(
         as_doubles(given), None, None, stack, upper, limits, lenient, OF_MATRIX, False, clipping
     )
     return _in_single(L, lenient) if single else L
@@ -127,13 +128,13 @@ def cholesky_factored(
            [0., 2.]])
     """
     lenient, tol = is_lenient(errors), check_tol(tol)
-    if isinstance(root := plain_root(None, G, J, upper, False, tol), np.ndarray):
-        return root
+    if isinstance(triangle := plain_factor(None, G, J, upper, False, tol), np.ndarray):
+        return triangle
     given = as_numbers(G, "G")
     check_shape(given.shape, "G")
     check_square((given.shape[-2],) * 2, "G J G*")
     signs = check_signs_or_one(J, given.shape, "G")
-    return _root_of_sum(None, given, signs, is_single(given.dtype), upper, tol, lenient, OF_PRODUCT)
+    return _factor_of_sum(None, given, signs, is_single(given.dtype), upper, tol, lenient, OF_PRODUCT)
 
 
 def cholesky_update(
@@ -191,29 +192,31 @@ def cholesky_update(
            [0., 0.]])
     """
     lenient, tol = is_lenient(errors), check_tol(tol)
-    root = None if L is None else plain_root(L, X, J, upper, False, tol, out)
-    if isinstance(root, np.ndarray):
-        return root
+    triangle = None if L is None else plain_factor(L, X, J, upper, False, tol, out)
+    if isinstance(triangle, np.ndarray):
+        return triangle
     if out is None:
         return _update(L, X, J, upper, tol, lenient)
     try:
         return _fill(out, _update(L, X, J, upper, tol, lenient))
     except (ValueError, OverflowError) as error:
-        fate = "is unchanged" if root is None else "has been overwritten"
+        fate = "is unchanged" if triangle is None else "has been overwritten"
         error.args = (f"{str(error).rstrip('.')}. The array `out` {fate}.",)
         raise
 
 
-def _fill(out: Array, root: Array) -> Array:
+def _fill(out: Array, triangle: Array) -> Array:
     if not isinstance(out, np.ndarray):
         raise TypeError(f"out must be a NumPy array, not a {type(out).__name__}")
-    if not np.can_cast(root.dtype, out.dtype):
-        raise TypeError(f"out has dtype {out.dtype}, which cannot hold the {root.dtype} that L and X give")
-    if out.shape != root.shape:
-        raise ValueError(f"out has shape {out.shape}, but the result has shape {root.shape}")
+    if not np.can_cast(triangle.dtype, out.dtype):
+        raise TypeError(
+            f"out has dtype {out.dtype}, which cannot hold the {triangle.dtype} that L and X give"
+        )
+    if out.shape != triangle.shape:
+        raise ValueError(f"out has shape {out.shape}, but the result has shape {triangle.shape}")
     if not out.flags.writeable:
         raise ValueError("out is read-only")
-    out[...] = root
+    out[...] = triangle
     return out
 
 
@@ -224,7 +227,7 @@ def _update(
     check_columns(triangle.shape, columns.shape)
     columns = columns[:, None] if columns.ndim == 1 else columns
     single = is_single(triangle.dtype) and is_single(columns.dtype)
-    return _root_of_sum(
+    return _factor_of_sum(
         triangle, columns, check_signs_or_one(J, columns.shape, "X"), single, upper, tol, lenient, OF_UPDATE
     )
 
@@ -234,7 +237,7 @@ def check_columns(of_L: tuple[int, ...], of_X: tuple[int, ...]) -> None:
     check_vectors(of_X, "X", of_L[-1], f"L is of order {of_L[-1]}", "vectors")
 
 
-def _root_of_sum(
+def _factor_of_sum(
     L: Array | None,
     X: Array,
     J: Array,
@@ -257,8 +260,8 @@ def _root_of_sum(
         L, X, J = None if L is None else _spread(L, stack, 2), _spread(X, stack, 2), _spread(J, stack, 1)
     L = None if L is None else as_doubles(L)
     limits = limits_for(X.shape[-2], rounded, tol, False)
-    root = triangular_roots(L, as_doubles(X), J, stack, upper, limits, lenient, wording)
-    return _in_single(root, lenient) if single else root
+    triangle = cholesky_factors(L, as_doubles(X), J, stack, upper, limits, lenient, wording)
+    return _in_single(triangle, lenient) if single else triangle
 
 
 def _spread(operand: Array, stack: tuple[int, ...], axes: int) -> Array:

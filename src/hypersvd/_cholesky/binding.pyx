@@ -1,4 +1,4 @@
-"""Triangular roots by csrc/cholesky."""
+"""Triangular factors by csrc/cholesky."""
 
 import numpy as np
 
@@ -10,31 +10,9 @@ from hypersvd._core.kernels cimport (
 )
 from hypersvd._core.memory cimport address, doubles
 from hypersvd._core.native cimport kernels
-from hypersvd._core.scheduler cimport run, run_detached
-
-cdef enum:
-    LARGEST_TINY = 1250  # the entries of [L, X] up to which a task takes several slices
-    SLICES_OF_TASK = 32
+from hypersvd._core.scheduler cimport run
 
 OVERESTIMATE = HSVD_OVERESTIMATE
-
-
-cdef ptrdiff_t deal_out(hsvd_cholesky_stack *s) noexcept nogil:
-    """Returns the number of tasks."""
-    s.of_task = SLICES_OF_TASK if s.first.n * (s.first.n + s.first.k) <= LARGEST_TINY else 1
-    return (s.count + s.of_task - 1) // s.of_task
-
-
-cdef double work_of(const hsvd_cholesky_stack *s, int parts) noexcept nogil:
-    return parts * parts * s.first.n * (s.first.n + 8.0) * (s.first.k + s.first.n / 6.0 + 8) * s.count
-
-
-cdef int solve(hsvd_cholesky_stack *s, int parts) except -1:
-    return run(kernels(parts == 2).cholesky, s, deal_out(s), work_of(s, parts), None)
-
-
-cdef bint factor_detached(hsvd_cholesky_stack *s, int parts) noexcept nogil:
-    return run_detached(kernels(parts == 2).cholesky, s, deal_out(s), work_of(s, parts))
 
 
 cdef void set_limits(hsvd_cholesky *c, bint single, double tol, bint formed) noexcept nogil:
@@ -54,7 +32,7 @@ def limits_for(ptrdiff_t n, bint single, tol, bint formed):
 
 
 def factor(A, X, J, tuple stack, bint upper, tuple limits):
-    """The triangular roots of a stack, and the flat indices of the slices that it has left.
+    """The triangular factors of a stack, and the flat indices of the slices that it has left.
 
     A is H if X is None, and otherwise L, or None for zero. Each operand is contiguous, and has the axes of
     `stack` or none. A and X have one dtype, and X has at least one column.
@@ -77,24 +55,24 @@ def factor(A, X, J, tuple stack, bint upper, tuple limits):
         return out, []
     solved = np.empty(s.count, bool)
     s.solved = <uint8_t *>address(solved)
-    solve(&s, parts)
+    run(kernels(parts == 2).cholesky, &s, 1, 0, None)
     return out, [i for i in range(s.count) if not s.solved[i]]
 
 
 cdef bint factor_one(hsvd_cholesky c, bint is_complex) except -1:
-    """Returns whether it has found the root."""
+    """Returns whether it has found the factor."""
     cdef uint8_t solved = False
-    cdef hsvd_cholesky_stack s = hsvd_cholesky_stack(c, 1, 1, 0, 0, 0, &solved)
-    solve(&s, 1 + is_complex)
+    cdef hsvd_cholesky_stack s = hsvd_cholesky_stack(c, 1, 0, 0, 0, &solved)
+    run(kernels(is_complex).cholesky, &s, 1, 0, None)
     return solved
 
 
-cdef bint pivots_fit_single(const double *roots, ptrdiff_t count, ptrdiff_t n, int parts) noexcept nogil:
+cdef bint pivots_fit_single(const double *factors, ptrdiff_t count, ptrdiff_t n, int parts) noexcept nogil:
     """A pivot that underflowed would leave entries below a zero."""
     cdef ptrdiff_t i, k
     for i in range(count):
         for k in range(n):
-            if 0 < roots[(i * n * n + k * (n + 1)) * parts] < FLT_MIN:
+            if 0 < factors[(i * n * n + k * (n + 1)) * parts] < FLT_MIN:
                 return False
     return True
 

@@ -9,7 +9,7 @@ import numpy as np
 from hypersvd._cholesky.binding import OVERESTIMATE, factor, nearly_singular
 from hypersvd._cholesky.nearly_singular import (
     LARGEST_ENTRY,
-    clipped_roots,
+    clipped_factors,
     judge,
     scaled_hermitian,
     scaled_product,
@@ -38,7 +38,7 @@ class Clipping(NamedTuple):
     atol: float | None
 
 
-def triangular_roots(
+def cholesky_factors(
     A: Array | None,
     X: Array | None,
     J: Array | None,
@@ -50,8 +50,8 @@ def triangular_roots(
     by_eigenvalues: bool = False,
     clipping: Clipping | None = None,
 ) -> Array:
-    """The roots in double precision, for operands as `factor` takes them. A slice that has none is NaN if
-    `lenient`. A pivot can be n times the eigenvalue that it stands for, so the upper roots of a stack of H
+    """The factors in double precision, for operands as `factor` takes them. A slice that has none is NaN if
+    `lenient`. A pivot can be n times the eigenvalue that it stands for, so the upper factors of a stack of H
     can be judged `by_eigenvalues` too."""
     out, left = factor(A, X, J, stack, upper, limits)
     n, (tolerance, least_pivot, _) = out.shape[-1], limits
@@ -80,15 +80,15 @@ def triangular_roots(
 
     with np.errstate(all="ignore"):
         if J is None:
-            least, roots = judge(scaled_hermitian(G), limits)
+            least, factors = judge(scaled_hermitian(G), limits)
         else:
             signs = np.ones((len(G), G.shape[2]))
             signs[:, -J.shape[-1] :] = slices_left(J, 1)
-            least, roots = judge(scaled_product(G, signs), limits)
+            least, factors = judge(scaled_product(G, signs), limits)
         unscaled, beyond = np.zeros(len(G)), least < -tolerance
         if clipping and beyond.any():
-            unscaled[beyond], roots[beyond] = clipped_roots(G[beyond], *clipping, limits)
-    refused = ~finite | ~np.isfinite(roots).all(axis=(1, 2))
+            unscaled[beyond], factors[beyond] = clipped_factors(G[beyond], *clipping, limits)
+    refused = ~finite | ~np.isfinite(factors).all(axis=(1, 2))
     if refused.any() and not lenient:
         i = int(np.argmax(refused))
         if least[i] >= -tolerance:
@@ -109,8 +109,8 @@ def triangular_roots(
             f"atol={_just_above(-unscaled[i])}. If H is in mixed units, it is indefinite: atol=0 refuses it."
         )
         warn_of_rounding(in_slice(message, left[i], stack))
-    roots[refused] = np.nan
-    out.reshape(-1, n, n)[left] = adjoint(roots) if upper else roots
+    factors[refused] = np.nan
+    out.reshape(-1, n, n)[left] = adjoint(factors) if upper else factors
     return out
 
 
@@ -119,7 +119,7 @@ def zero_level(n: int, single: bool, tol: float | None) -> float:
     return max(negligible_pivot(n, single), tol or 0)
 
 
-def revealing_roots(
+def revealing_factors(
     H: Array, origin: Origin, wording: Wording, tol: float | None = None, clipping: Clipping | None = None
 ) -> tuple[Array, Array | None]:
     """K with K* K = H, for a checked stack. It is upper triangular, and has a zero row for each eigenvalue
@@ -130,7 +130,7 @@ def revealing_roots(
     limits = max(semidefinite_tolerance(n, origin.single), level), level, 0.0
     stack = H.shape[:1] if origin.lenient else origin.stack
     inexact = origin.single or level == tol
-    K = triangular_roots(H, None, None, stack, True, limits, origin.lenient, wording, inexact, clipping)
+    K = cholesky_factors(H, None, None, stack, True, limits, origin.lenient, wording, inexact, clipping)
     K = K.reshape(H.shape)
     if not origin.lenient or n == 0 or not (refused := np.isnan(K[:, 0, 0])).any():
         return K, None

@@ -13,7 +13,7 @@ from hypersvd._core.rounding import LEAST_ABSOLUTE, MOST_ABSOLUTE
 from hypersvd._core.vectors import adjoint
 from hypersvd._eigh.driver import solve_hermitian
 from hypersvd._hsvd.job import AUTO, Job
-from hypersvd._rrd import bunch_parlett
+from hypersvd._rrd.binding import bunch_parlett
 from hypersvd._types import Array, Limits, Origin, Want
 
 # No scaled entry of a semidefinite matrix exceeds 1. This bound keeps the eigenvalues of the others in range.
@@ -54,17 +54,17 @@ def scaled_product(G: Array, J: Array) -> Scaled:
 
 
 def judge(problem: Scaled, limits: Limits) -> tuple[Array, Array]:
-    """The least eigenvalue of each scaled matrix, and the lower triangular roots of the unscaled ones. A root
-    is NaN if that eigenvalue is beyond the tolerance, and may have overflowed. Eigenvalues up to the least
-    pivot are left out of it."""
+    """The least eigenvalue of each scaled matrix, and the lower triangular factors of the unscaled ones. A
+    factor is NaN if that eigenvalue is beyond the tolerance, and may have overflowed. Eigenvalues up to the
+    least pivot are left out of it."""
     spectra, adjoints = ordinary.eigenpairs(problem.matrices)
     least = spectra.min(axis=1)
     X = np.where(problem.scales[:, :, None] == 0, 0, adjoint(adjoints))  # errors there must not take a column
-    roots = _roots(spectra, X, spectra > max(limits[1:]), least >= -limits[0], limits)
-    return least, roots * problem.scales[:, :, None]
+    factors = _factors(spectra, X, spectra > max(limits[1:]), least >= -limits[0], limits)
+    return least, factors * problem.scales[:, :, None]
 
 
-def clipped_roots(lower: Array, epsilon: float, atol: float | None, limits: Limits) -> tuple[Array, Array]:
+def clipped_factors(lower: Array, epsilon: float, atol: float | None, limits: Limits) -> tuple[Array, Array]:
     """The same without scaling, for the nearest semidefinite matrices. With no `atol`, a negative eigenvalue
     must look like the errors of a difference. One that is far smaller is no such error, unless a whole row
     is."""
@@ -79,29 +79,29 @@ def clipped_roots(lower: Array, epsilon: float, atol: float | None, limits: Limi
         if atol is not None
         else like_errors.any(axis=1) & (-least <= MOST_ABSOLUTE * unit[:, 0])
     )
-    return least, _roots(spectra, X, spectra > 0, usable & np.isfinite(spectra).all(axis=1), limits)
+    return least, _factors(spectra, X, spectra > 0, usable & np.isfinite(spectra).all(axis=1), limits)
 
 
-def _roots(spectra: Array, X: Array, kept: Array, usable: Array, limits: Limits) -> Array:
+def _factors(spectra: Array, X: Array, kept: Array, usable: Array, limits: Limits) -> Array:
     """From the eigenpairs that are kept, and NaN for a slice that is not usable."""
     (tolerance, negligible, rounding), ranks = limits, np.where(usable, kept.sum(axis=1), -1)
     of_factor = (tolerance, max(negligible, rounding) * (rounding > 0), rounding)
-    roots = np.where(ranks[:, None, None] == 0, np.zeros(X.shape, X.dtype), np.nan)
+    factors = np.where(ranks[:, None, None] == 0, np.zeros(X.shape, X.dtype), np.nan)
     for rank in np.unique(ranks[ranks > 0]):
         own = ranks == rank
         columns = X[own].swapaxes(1, 2)[kept[own]] * np.sqrt(spectra[own][kept[own]])[:, None]
         G = np.ascontiguousarray(columns.reshape(own.sum(), rank, -1).swapaxes(1, 2))
-        roots[own] = binding.factor(None, G, np.ones(rank), (len(G),), False, of_factor)[0]
-    return roots
+        factors[own] = binding.factor(None, G, np.ones(rank), (len(G),), False, of_factor)[0]
+    return factors
 
 
-def pivoted_roots(H: Array, H_low: Array | None, rank: int | None = None) -> tuple[Array, Array, Array]:
+def pivoted_factors(H: Array, H_low: Array | None, rank: int | None = None) -> tuple[Array, Array, Array]:
     """K with K* K = H + H_low, and the order of the columns in which it is upper triangular. The third result
     says which slices are positive definite, or have so many positive pivots.
 
     The work is in double-double, and pivoting puts the condition of H into the scales of K's rows. So
     rounding K costs no eigenvalue of a pencil its digits.
     """
-    F, J, conditions, order = bunch_parlett.factor(H, H_low, SILENT)
+    F, J, conditions, order = bunch_parlett(H, H_low, SILENT)
     K = np.conjugate(F[:, :, :rank].swapaxes(1, 2), order="C")
     return K, order, ((J[:, :rank] > 0) & K.any(axis=2)).all(axis=1) & (conditions < np.inf)

@@ -19,7 +19,7 @@ cdef bint are_apart(const Plain *x, const Plain *y) noexcept:
     return <char *>x.data + x.bytes <= <char *>y.data or <char *>y.data + y.bytes <= <char *>x.data
 
 
-cdef bint can_take_root(const Plain *out, const Plain *a, const Plain *x, bint transposed) noexcept:
+cdef bint can_take_factor(const Plain *out, const Plain *a, const Plain *x, bint transposed) noexcept:
     """It lies as L does, and a failure must leave the operands for the general way."""
     if not (out.axes == 2 and out.rows == out.columns == a.rows and out.is_complex == a.is_complex):
         return False
@@ -30,8 +30,8 @@ cdef bint can_take_root(const Plain *out, const Plain *a, const Plain *x, bint t
     return are_apart(out, a) and (x.by_rows or x.by_columns) and are_apart(out, x)
 
 
-def plain_root(A, X, J, upper, bint hermitian, tol, out=None):
-    """The Cholesky factor of one matrix. A is H or L, or None for L = 0. Such a root is the step of a filter,
+def plain_factor(A, X, J, upper, bint hermitian, tol, out=None):
+    """The Cholesky factor of one matrix. A is H or L, or None for L = 0. That is the step of a filter,
     so this makes no Problem of it. False means that there is none yet, and that `out` has been spoilt."""
     cdef Plain a = look_at(A), x = look_at(X), first = a if hermitian else x, given = look_at(out)
     cdef ptrdiff_t n = first.rows, k = 0 if hermitian else x.columns
@@ -49,7 +49,7 @@ def plain_root(A, X, J, upper, bint hermitian, tol, out=None):
 
     # SciPy's factors are stored by columns. The transpose is the other triangle of the conjugate problem.
     cdef bint transposed = a.by_columns and not a.by_rows
-    if out is not None and not can_take_root(&given, &a, &x, transposed):
+    if out is not None and not can_take_factor(&given, &a, &x, transposed):
         return None
     if A is not None and not transposed:
         A = in_rows(A, &a)
@@ -58,8 +58,8 @@ def plain_root(A, X, J, upper, bint hermitian, tol, out=None):
     if not hermitian and transposed and x.is_complex:
         X = X.conj()
         x.data = doubles(X)
-    root = empty((n, n), COMPLEX if first.is_complex else FLOAT) if out is None else None
-    cdef double *to = doubles(root) if out is None else <double *>given.data
+    triangle = empty((n, n), COMPLEX if first.is_complex else FLOAT) if out is None else None
+    cdef double *to = doubles(triangle) if out is None else <double *>given.data
     cdef hsvd_cholesky problem = hsvd_cholesky(
         n, k, a.data, x.data, &signs[0], upper ^ transposed, 0, 0, 0, to
     )
@@ -71,5 +71,5 @@ def plain_root(A, X, J, upper, bint hermitian, tol, out=None):
     if first.single and not pivots_fit_single(to, 1, n, 1 + first.is_complex):
         return None
     if first.single:
-        return in_single(root, (n, n), SHORT_COMPLEX if first.is_complex else SHORT_FLOAT)
-    return out if out is not None else root.T if transposed else root
+        return in_single(triangle, (n, n), SHORT_COMPLEX if first.is_complex else SHORT_FLOAT)
+    return out if out is not None else triangle.T if transposed else triangle

@@ -6,9 +6,7 @@ cdef extern from "table/kernels.h" nogil:
     ctypedef bint c_bool "bool"
 
     enum:
-        HSVD_STRIP
-        HSVD_KEY_LINE
-        HSVD_TWOFOLD_WORK
+        HSVD_STRIP, HSVD_KEY_LINE, HSVD_TWOFOLD_WORK, HSVD_OVERESTIMATE, HSVD_ROUNDINGS, MILD_SPREAD
 
     ctypedef struct hsvd_arena:
         pass
@@ -29,7 +27,6 @@ cdef extern from "table/kernels.h" nogil:
         void (*on_threads)(void (*)(void *, int) noexcept nogil, void *, int) noexcept nogil
         int most_threads
         c_bool in_series
-        void (*after_claim)() noexcept nogil
         int (*poll)(void *, hsvd_progress) except -1 nogil
         void *caller
         c_bool watched
@@ -98,13 +95,8 @@ cdef extern from "table/kernels.h" nogil:
         ptrdiff_t p, q
         double *factors
 
-    ctypedef struct hsvd_pivot:
-        pass
-
     ctypedef enum hsvd_ruling:
-        HSVD_STANDS
-        HSVD_REPLACED
-        HSVD_REFUSED
+        HSVD_STANDS, HSVD_REPLACED, HSVD_REFUSED
 
     ctypedef struct hsvd_strided:
         double *data
@@ -153,8 +145,6 @@ cdef extern from "table/kernels.h" nogil:
         ptrdiff_t window_bits, settled_bits, block_entries, block_aspect
         ptrdiff_t most_passes, modest_noise, level_bits, deepest_hole, spare_condition
 
-    const int HSVD_HERMITIAN_CHUNK
-
     ctypedef struct hsvd_pencils:
         ptrdiff_t slices, n
         const double *h
@@ -166,6 +156,7 @@ cdef extern from "table/kernels.h" nogil:
         double *x
         uint8_t *solved
         const hsvd_thresholds *thresholds
+        c_bool batched
 
     ctypedef struct hsvd_balancing:
         ptrdiff_t n, b_step
@@ -192,7 +183,7 @@ cdef extern from "table/kernels.h" nogil:
         const hsvd_thresholds *thresholds
         hsvd_stage stage
         hsvd_method method
-        c_bool left, right, complete, lenient
+        c_bool left, right, complete, lenient, eigenvalues
 
     ctypedef struct hsvd_record:
         int parts, outcome, passes
@@ -248,9 +239,6 @@ cdef extern from "table/kernels.h" nogil:
         double *residuals
         double *factor
 
-    enum:
-        HSVD_OVERESTIMATE
-
     ctypedef struct hsvd_cholesky:
         ptrdiff_t n, k
         const double *a
@@ -262,15 +250,15 @@ cdef extern from "table/kernels.h" nogil:
 
     ctypedef struct hsvd_cholesky_stack:
         hsvd_cholesky first
-        ptrdiff_t count, of_task, a_step, x_step, j_step
+        ptrdiff_t count, a_step, x_step, j_step
         uint8_t *solved
 
-    const int HSVD_ROUNDINGS
+    const double HSVD_TIE
+    double hsvd_asymmetry_tolerance(ptrdiff_t, c_bool)
     double hsvd_semidefinite_tolerance(ptrdiff_t, c_bool)
     double hsvd_negligible_pivot(ptrdiff_t, c_bool)
 
     hsvd_thresholds hsvd_default_thresholds()
-    c_bool hsvd_hermitian_suits_lanes(const hsvd_thresholds *, ptrdiff_t, ptrdiff_t)
     c_bool hsvd_factor_holds(const hsvd_thresholds *, double, ptrdiff_t)
     c_bool hsvd_factor_pays(const hsvd_thresholds *, double, double)
 
@@ -283,12 +271,9 @@ cdef extern from "table/kernels.h" nogil:
         hsvd_task product_of_slice, solve_of_slice, eigh_of_slice, qr_of_slice, sparse_product
         hsvd_task split_by_elimination, split_by_jlq, bunch_parlett, split_hermitian, cholesky
         hsvd_task solve_stack, triangular_form, least_squares_of_stack
-        hsvd_task balance_metric, balance_matrix, try_lanes, try_levels, finish_eigenvectors
+        hsvd_task balance_metric, balance_matrix, first_try, finish_eigenvectors
 
         void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil
-        void hypot_array(const double *, const double *, double *, ptrdiff_t) nogil
-
-        void weight_keys(const double *, uint64_t *, ptrdiff_t) nogil
         c_bool weigh(const hsvd_iterate *, ptrdiff_t, double *) nogil
 
         ptrdiff_t collect(const hsvd_iterate *, hsvd_pair *) nogil
@@ -311,22 +296,13 @@ cdef extern from "table/kernels.h" nogil:
         void accumulate(const hsvd_stop *, ptrdiff_t, const double *, const double *, double *) nogil
 
         ptrdiff_t factors_size(const hsvd_blocks *) nogil
-        hsvd_pivot take_pivot(const hsvd_blocks *, const hsvd_group *, hsvd_context *) nogil
-        void keep_left_factor(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *) nogil
-        double keep_right_factor(const hsvd_blocks *, const hsvd_group *, const hsvd_pivot *) nogil
-
-        hsvd_ruling judge_pivot(
-            const hsvd_blocks *, const hsvd_group *, double, hsvd_pivot *, hsvd_context *
-        ) nogil
-
         void find_roots(const hsvd_blocks *) nogil
         void measure_block(const hsvd_blocks *, ptrdiff_t, ptrdiff_t, hsvd_context *) nogil
-        void settle_pivot(const hsvd_blocks *, const hsvd_group *, hsvd_ruling, hsvd_context *) nogil
         void update_tile(const hsvd_blocks *, const hsvd_group *, const hsvd_group *, hsvd_context *) nogil
         void update_vectors(const hsvd_blocks *, const hsvd_group *, c_bool, double *, hsvd_context *) nogil
-
-        c_bool solve_pivot(const hsvd_thresholds *, const hsvd_pivot *, hsvd_context *) nogil
-        c_bool arrange(const double *, ptrdiff_t, const double *, ptrdiff_t, int64_t *, int64_t *) nogil
+        hsvd_ruling solve_pivot(
+            const hsvd_thresholds *, const hsvd_blocks *, const hsvd_group *, hsvd_context *
+        ) nogil
 
     ctypedef struct hsvd_kernel_set:
         const char *name

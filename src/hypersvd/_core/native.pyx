@@ -29,11 +29,6 @@ def kernel_set():
     return chosen.name.decode()
 
 
-def lanes():
-    """The doubles in one vector of the set in use."""
-    return chosen.real_field.lanes
-
-
 cdef const hsvd_kernels *kernels(bint is_complex) noexcept nogil:
     return chosen.complex_field if is_complex else chosen.real_field
 

@@ -53,11 +53,8 @@ class Reporter:
         if self.listen is None:
             return self
         part = Reporter(self.listen)
-        part.start, part.width, part.latest = (
-            self.start + self.width * start,
-            self.width * (end - start),
-            self.latest,
-        )
+        part.start, part.width = self.start + self.width * start, self.width * (end - start)
+        part.latest = self.latest
         return part
 
     def __enter__(self) -> "Reporter":

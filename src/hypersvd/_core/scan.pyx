@@ -38,11 +38,12 @@ cpdef double largest_part(array) except? -1:
     return largest_of(doubles(array), <ptrdiff_t>array.nbytes // 8)
 
 
+cdef bint are_signs(const double *values, ptrdiff_t count) noexcept nogil:
+    while count and fabs(values[count - 1]) == 1:
+        count -= 1
+    return count == 0
+
+
 def all_signs(array):
     """Whether a contiguous array of doubles holds only +1 and -1."""
-    cdef const double *values = doubles(array)
-    cdef ptrdiff_t i
-    for i in range(<ptrdiff_t>array.size):
-        if fabs(values[i]) != 1:
-            return False
-    return True
+    return are_signs(doubles(array), array.size)

@@ -9,7 +9,6 @@ from libc.limits cimport INT_MAX
 
 from hypersvd._core.kernels cimport HSVD_OUT_OF_MEMORY, HSVD_STOPPED, hsvd_loan, hsvd_progress, hsvd_status
 from hypersvd._core.native cimport enter
-from hypersvd._core.rehearsal cimport rehearse_if_asked
 from hypersvd._core.threads cimport on_threads, start_threads
 
 
@@ -42,7 +41,7 @@ cdef int go_on(void *_, hsvd_progress __) except -1 nogil:
 cdef hsvd_loan plain_loan() noexcept nogil:
     cdef hsvd_loan loan
     loan.allocate, loan.deallocate = hsvd_malloc, hsvd_free
-    loan.start_threads, loan.on_threads, loan.after_claim = start_threads, on_threads, NULL
+    loan.start_threads, loan.on_threads = start_threads, on_threads
     loan.most_threads, loan.in_series = INT_MAX, False
     loan.poll, loan.caller, loan.watched = go_on, NULL, False
     return loan
@@ -64,7 +63,6 @@ cdef int run(
     if is_tracing():
         loan.allocate, loan.deallocate = traced_malloc, traced_free
     loan.most_threads, loan.in_series = series_threads or INT_MAX, series_threads > 0
-    rehearse_if_asked(&loan)
     loan.watched = report is not None and report.listen is not None
     loan.poll, loan.caller = poll, <void *>report if loan.watched else NULL
     with nogil:

@@ -1,4 +1,3 @@
-cpdef double rounding_for(ptrdiff_t n, bint single) noexcept nogil
 cdef bint are_hermitian(
     const double *h, ptrdiff_t count, ptrdiff_t n, bint is_complex, double rounding
 ) except -1

@@ -5,11 +5,10 @@ The matrices are contiguous, and an entry's scale is the geometric mean of its t
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint8_t
 
-from hypersvd._core.kernels cimport hsvd_context
+from hypersvd._core.kernels cimport MILD_SPREAD, hsvd_context
 from hypersvd._core.memory cimport address, doubles
 from hypersvd._core.scheduler cimport run
 
@@ -17,7 +16,6 @@ cdef enum:
     BAND = 8  # rows whose mirror images fill a cache line
     ENTRIES_OF_TASK = 4096
     WORK_OF_ENTRY = 16
-    ROUNDINGS = 16  # for each row: room for the errors of a few products such as Q @ D @ Q.T
 
 cdef object empty = np.empty
 
@@ -112,10 +110,6 @@ cdef bint cross_stack(
     return p.sound
 
 
-cpdef double rounding_for(ptrdiff_t n, bint single) noexcept nogil:
-    return ROUNDINGS * max(n, 8) * (FLT_EPSILON if single else DBL_EPSILON)
-
-
 cdef bint are_hermitian_detached(
     const double *h, ptrdiff_t count, ptrdiff_t n, bint is_complex, double rounding
 ) noexcept nogil:
@@ -150,7 +144,7 @@ def least_diagonal_entry(H):
 
 
 def has_graded_diagonal(H):
-    """Whether, in any slice, two entries' scales differ by more than a factor of 64."""
+    """Whether, in any slice, two entries' scales differ by more than MILD_SPREAD."""
     cdef ptrdiff_t index, i, count = len(H), n = H.shape[1]
     cdef bint is_complex = H.itemsize == 16
     cdef const double *h = doubles(H)
@@ -160,7 +154,7 @@ def has_graded_diagonal(H):
         for i in range(n):
             size = fabs(entry(h, index * n * n + i * (n + 1), is_complex).re)
             least, greatest = min(size, least), max(size, greatest)
-        if least < greatest / 4096:
+        if least < greatest / (MILD_SPREAD * MILD_SPREAD):
             return True
     return False
 

@@ -3,10 +3,8 @@
 import numpy as np
 
 from hypersvd._core.scaling import squares
+from hypersvd._core.tolerances import TIE
 from hypersvd._types import Array
-
-# Components within this fraction of the largest are tied with it, as in csrc/refine/phases.c.
-TIE = 1e-6
 
 
 def adjoint(A: Array) -> Array:

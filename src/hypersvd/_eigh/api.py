@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hypersvd._core.progress import ProgressOption, Reporter, reporter
-from hypersvd._eigh.ascending import ascending
 from hypersvd._eigh.driver import factor_stack, solve_hermitian
 from hypersvd._eigh.pencil import driver as pencils
 from hypersvd._eigh.pencil.inputs import check_pencil
@@ -156,7 +155,8 @@ def eigh_factored(
     job = check_job(method, Want.LEFT, errors)
     problem = check_problem(G, J, job.lenient)
     with reporter(progress) as report:
-        return _eigenpairs(*ascending(solve_stack(problem, Stage.GIVEN, job, report)), None, problem.origin)
+        U, values, *_ = solve_stack(problem, Stage.GIVEN, job, report, eigenvalues=True)
+        return _eigenpairs(values, U, None, problem.origin)
 
 
 def indefinite_factor(H: ArrayLike, *, UPLO: Triangle = None) -> IndefiniteFactor:

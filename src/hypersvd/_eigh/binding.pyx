@@ -4,13 +4,11 @@ import numpy as np
 
 from libc.stdint cimport int32_t, uint8_t
 
-from hypersvd._hsvd.thresholds cimport Thresholds
-from hypersvd._core.kernels cimport (
-    HSVD_HERMITIAN_CHUNK, hsvd_balancing, hsvd_hermitian_suits_lanes, hsvd_pencils, hsvd_task
-)
+from hypersvd._core.tolerances cimport Thresholds
+from hypersvd._core.kernels cimport hsvd_balancing, hsvd_pencils
 from hypersvd._core.memory cimport address, doubles
 from hypersvd._core.native cimport kernels
-from hypersvd._core.scheduler cimport run, run_detached
+from hypersvd._core.scheduler cimport run
 
 from hypersvd._types import Metric
 
@@ -44,31 +42,12 @@ def balance(H, B, K):
 
 
 cdef hsvd_pencils stack_of(H, metric) except *:
-    cdef hsvd_pencils s = hsvd_pencils(0, 0, doubles(H), NULL, NULL, NULL, 0, 0, 0, NULL, NULL, NULL, NULL)
+    cdef hsvd_pencils s = hsvd_pencils(0, 0, doubles(H), NULL, NULL, NULL, 0, 0, 0, NULL, NULL, NULL, NULL, 0)
     s.slices, s.n, s.count = H.shape
     if metric is not None:
         s.b, s.k, s.scales = doubles(metric.B), doubles(metric.K), doubles(metric.scales)
         s.b_step = len(metric.K) > 1
     return s
-
-
-cdef struct Tasks:
-    hsvd_task task
-    ptrdiff_t count
-    double work
-
-
-cdef Tasks tasks_for(const hsvd_pencils *s, int parts) noexcept nogil:
-    cdef double work = 4.0 * s.slices * s.n * parts * parts
-    cdef ptrdiff_t chunks = (s.slices + HSVD_HERMITIAN_CHUNK - 1) // HSVD_HERMITIAN_CHUNK
-    if hsvd_hermitian_suits_lanes(s.thresholds, s.slices, s.n):
-        return Tasks(kernels(parts == 2).try_lanes, chunks, work * (s.n + 8) * (s.n + 8))
-    return Tasks(kernels(parts == 2).try_levels, s.slices, work * (s.n + 32) * (s.n + 32))
-
-
-cdef bint try_detached(hsvd_pencils *s, int parts) noexcept nogil:
-    cdef Tasks tasks = tasks_for(s, parts)
-    return run_detached(tasks.task, s, tasks.count, tasks.work)
 
 
 def first_try(H, metric, wanted, job, report):
@@ -78,22 +57,20 @@ def first_try(H, metric, wanted, job, report):
     cdef uint8_t few[FEW]
     cdef hsvd_pencils s = stack_of(H, metric)
     s.thresholds = &(<Thresholds?>method.thresholds).values
-    cdef bint batched = hsvd_hermitian_suits_lanes(s.thresholds, s.slices, s.n)
-    if s.thresholds.level_bits < 0 or s.slices * s.n == 0 or (batched and s.b):
+    if s.thresholds.level_bits < 0 or s.slices * s.n == 0:
         return None
     s.first, s.count = wanted.start, len(wanted)
     values, solved = empty((s.slices, s.count)), empty(s.slices, np.uint8) if s.slices > FEW else None
     X = empty((s.slices, s.n, s.count), dtype) if job.want else None
     s.values, s.x = doubles(values), doubles(X)
     s.solved = &few[0] if solved is None else <uint8_t *>address(solved)
-    cdef Tasks tasks = tasks_for(&s, <int>dtype.itemsize // 8)
-    run(tasks.task, &s, tasks.count, tasks.work, report)
+    run(kernels(dtype.itemsize == 16).first_try, &s, 1, 0, report)
     cdef ptrdiff_t i
     cdef list left = [i for i in range(s.slices) if not s.solved[i]]
     if len(left) == s.slices:
         return None
     if method.trace is not None:
-        method.trace.add("refinement in lanes" if batched else "levels")
+        method.trace.add("refinement in lanes" if s.batched else "levels")
     return values, X, left
 
 

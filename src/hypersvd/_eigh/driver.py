@@ -8,15 +8,13 @@ from hypersvd._core.progress import SILENT, Reporter
 from hypersvd._core.scaling import scale_in_place
 from hypersvd._core.vectors import adjoint
 from hypersvd._eigh import binding
-from hypersvd._eigh.ascending import ascending
 from hypersvd._eigh.tails import refine_tails
 from hypersvd._errors import ConvergenceError
 from hypersvd._hsvd.binding import Stage
-from hypersvd._hsvd.driver import insert, solve_stack
+from hypersvd._hsvd.driver import solve_stack
 from hypersvd._hsvd.job import Job
-from hypersvd._rrd import bunch_parlett
-from hypersvd._rrd.binding import lower_factor, split_hermitian
-from hypersvd._types import Array, Factors, Metric, Origin, Problem
+from hypersvd._rrd.binding import bunch_parlett, lower_factor, split_hermitian
+from hypersvd._types import Array, Metric, Origin, Problem
 
 # Of the progress bar: the first try's share, and the factorisation's share of the rest.
 TRY_SHARE = 0.8
@@ -25,7 +23,7 @@ FACTOR_SHARE = 0.4
 
 def factor_stack(H: Array) -> tuple[Array, Array]:
     """A block triangular G and its J, for the Hermitian part of each slice."""
-    G, J, conditions, _ = bunch_parlett.factor(H, None, SILENT)
+    G, J, conditions, _ = bunch_parlett(H, None, SILENT)
     for i in np.flatnonzero(conditions == np.inf):
         G[i], J[i] = _triangular(*_deflated_factor(H[i]))
     return G, J
@@ -96,30 +94,26 @@ def _by_factors(
     H: Array, metric: Metric | None, wanted: range, origin: Origin, job: Job, report: Reporter
 ) -> tuple[Array, Array | None]:
     """Pivoting puts all the grading into the columns of G, and solving with K* changes each column alone."""
-    thresholds, early, late = (
-        job.method.thresholds,
-        report.part(0, FACTOR_SHARE),
-        report.part(FACTOR_SHARE, 1),
-    )
-    G, J, conditions, _ = bunch_parlett.factor(H, None, early)
+    thresholds, late = job.method.thresholds, report.part(FACTOR_SHARE, 1)
+    G, J, conditions, _ = bunch_parlett(H, None, report.part(0, FACTOR_SHARE))
     for i in thresholds.failed_factors(conditions, H.shape[-1]):
         (G[i], J[i]), conditions[i] = _deflated_factor(H[i]), 1
 
-    def solve(slices: list[int] | slice) -> Factors:
-        if metric is None:
-            return solve_stack(Problem(G[slices], J[slices], origin), Stage.FACTOR, job, late)
-        _, K, _, order = metric.of(slices)
-        return solve_stack(
-            Problem(reduced_factor(K, order, G[slices]), J[slices], origin), Stage.GIVEN, job, late
+    def solve(slices: list[int] | slice) -> tuple[Array | None, Array]:
+        own = metric and metric.of(slices)
+        F, stage = (
+            (reduced_factor(own.K, own.order, G[slices]), Stage.GIVEN) if own else (G[slices], Stage.FACTOR)
         )
+        return solve_stack(Problem(F, J[slices], origin), stage, job, late, eigenvalues=True)[:2]
 
-    out = solve(slice(None))
-    if again := thresholds.needless_factors(conditions, out.s):
+    X, values = solve(slice(None))
+    if again := thresholds.needless_factors(conditions, values):
         for i in again:
             G[i], J[i] = _deflated_factor(H[i])
-        out = insert(out, again, solve(again))
+        better, values[again] = solve(again)
+        if X is not None:
+            X[again] = better
     G = G[:0].copy()  # lets its memory go
-    values, X = ascending(out)
     if X is not None:
         X = X if metric is None else unreduced_vectors(metric.K, metric.order, X)
         binding.finish(H, metric, values, X)
@@ -132,7 +126,7 @@ def _deflated_factor(H: Array) -> tuple[Array, Array]:
     """G and J for one H that is not zero. G's columns are nearly orthogonal."""
     with np.errstate(all="ignore"):
         X, M, exponent = split_hermitian(H)
-        [F], [signs], [condition], _ = bunch_parlett.factor(M[None], None, SILENT)
+        [F], [signs], [condition], _ = bunch_parlett(M[None], None, SILENT)
         if condition == np.inf:
             raise ConvergenceError(
                 "A nearly diagonal matrix could not be factored. This is a fault in hypersvd."

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._cholesky.driver import Clipping, Wording, revealing_roots
+from hypersvd._cholesky.driver import Clipping, Wording, revealing_factors
 from hypersvd._core import ordinary
 from hypersvd._core.progress import SILENT
 from hypersvd._core.rounding import reach
@@ -98,7 +98,7 @@ def _root(
     job = check_job("jacobi", Want.THIN, errors)
     matrices, origin = check_hermitian(H, UPLO, job.lenient)
     clipping = Clipping(epsilon_of(origin.single), check_atol(atol))
-    K, kept = revealing_roots(hermitian_part(matrices)[0], origin, OF_SQUARE, check_tol(tol), clipping)
+    K, kept = revealing_factors(hermitian_part(matrices)[0], origin, OF_SQUARE, check_tol(tol), clipping)
     if inverse and not least_diagonal_entry(K) > 0:
         kept = np.ravel((K.diagonal(0, 1, 2).real > 0).all(axis=1))
         if not job.lenient:

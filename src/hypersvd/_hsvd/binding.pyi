@@ -11,7 +11,7 @@ class Stage(IntEnum):
 PARTS_OF_ROUTE: tuple[str, ...]
 
 def solve(
-    problem: Problem, stage: Stage, job: Job, report: Reporter
+    problem: Problem, stage: Stage, job: Job, report: Reporter, eigenvalues: bool
 ) -> tuple[Factors, list[int], int | None]: ...
 def triangular_form(
     problem: Problem, job: Job, report: Reporter

@@ -8,7 +8,7 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from hypersvd._hsvd.thresholds cimport Thresholds
+from hypersvd._core.tolerances cimport Thresholds
 from hypersvd._core cimport kernels as c
 from hypersvd._core.memory cimport address, doubles
 from hypersvd._core.native cimport kernels
@@ -55,7 +55,7 @@ cdef class Call:
             &(<Thresholds?>method.thresholds).values, <c.hsvd_stage>stage,
             c.HSVD_BY_JACOBI if options is None
             else c.HSVD_BY_KOGBETLIANTZ if options.precondition else c.HSVD_BY_KOGBETLIANTZ_AS_GIVEN,
-            want >= LEFT and job.needs_u, want >= THIN, want == FULL, job.lenient,
+            want >= LEFT and job.needs_u, want >= THIN, want == FULL, job.lenient, False,
         )
         s.helpers = c.hsvd_helpers(<void *>self, new_array, kogbetliantz)
         self.arrays = [None, None, None]
@@ -131,11 +131,12 @@ cdef int kogbetliantz(
     return 1
 
 
-def solve(problem, stage, job, report):
+def solve(problem, stage, job, report, bint eigenvalues):
     """The ordered Factors of a stack that is not empty, the indices of the slices that it has not solved, and
     that of the first slice without an HSVD, or None."""
     cdef Call call = Call.__new__(Call)
     call.start(problem, stage, job, report)
+    call.stack.request.eigenvalues = eigenvalues
     cdef bint is_complex = call.dtype.itemsize == 16
     if call.stack.count > 1 or call.stack.m * call.stack.n * sizeof(double) << is_complex < LARGE:
         call.allocate_vectors()

@@ -5,7 +5,6 @@ import numpy as np
 from hypersvd._core.progress import Reporter
 from hypersvd._errors import ConvergenceError, in_slice
 from hypersvd._hsvd.job import Job
-from hypersvd._hsvd.pivot import PivotsByJacobi
 from hypersvd._kogbetliantz import algorithm
 from hypersvd._kogbetliantz.iterate import Iterate
 from hypersvd._kogbetliantz.options import Kogbetliantz
@@ -20,10 +19,11 @@ def kogbetliantz(
     problem: Problem, index: int, iterate: Iterate, job: Job, report: Reporter
 ) -> Factors | None:
     """None gives the slice up."""
-    options, pivots = job.method.options or Kogbetliantz(), PivotsByJacobi(job.method.thresholds)
     try:
         with np.errstate(all="ignore"):
-            return algorithm.solve(iterate, options, pivots, report)
+            return algorithm.solve(
+                iterate, job.method.options or Kogbetliantz(), job.method.thresholds, report
+            )
     except ConvergenceError as error:
         if job.lenient:
             return None

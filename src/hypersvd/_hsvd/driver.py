@@ -7,14 +7,16 @@ from hypersvd._errors import ConvergenceError, NoHSVDError, in_slice, no_hsvd
 from hypersvd._hsvd import binding
 from hypersvd._hsvd.binding import Stage
 from hypersvd._hsvd.job import Job, Method
-from hypersvd._types import Factors, Info, Problem, Want, longest
+from hypersvd._types import Factors, Info, Problem, Want
 
 
-def solve_stack(problem: Problem, stage: Stage, job: Job, report: Reporter) -> Factors:
-    """The ordered factors of every slice."""
+def solve_stack(
+    problem: Problem, stage: Stage, job: Job, report: Reporter, eigenvalues: bool = False
+) -> Factors:
+    """The ordered factors of every slice. The ascending `eigenvalues` of G J G* can take the place of s."""
     if problem.G.size == 0:
         return _empty(problem, job)
-    factors, unsolved, lacking = binding.solve(problem, stage, job, report)
+    factors, unsolved, lacking = binding.solve(problem, stage, job, report, eigenvalues)
     if not unsolved and lacking is None:
         return factors
     if not job.lenient:
@@ -35,21 +37,11 @@ def triangular_form(problem: Problem, method: Method) -> Factors:
         raise _failure(problem, unsolved, lacking)
     if factors.U is not None:
         return factors
-    U, [s], Vinv, signs, info = solve_stack(
-        problem, Stage.GIVEN, job, SILENT
-    )  # only vectors can tell the rank
+    U, [s], Vinv, signs, info = solve_stack(problem, Stage.GIVEN, job, SILENT)  # its vectors tell the rank
     assert U is not None
     assert Vinv is not None
     kept = np.flatnonzero(s)
     return Factors(U[..., kept], np.diag(s[kept]).astype(U.dtype)[None], Vinv[:, kept], signs[:, kept], info)
-
-
-def insert(out: Factors, slices: list[int], some: Factors) -> Factors:
-    """Writes the factors of some slices into those of the stack."""
-    for stack, part in zip(out[:4], some[:4], strict=True):
-        if stack is not None:
-            stack[slices] = part
-    return out._replace(info=longest(out.info, some.info))
 
 
 def _failure(problem: Problem, unsolved: list[int], lacking: int | None) -> np.linalg.LinAlgError:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from hypersvd._hsvd.thresholds import Thresholds
+from hypersvd._core.tolerances import Thresholds
 from hypersvd._inputs.options import ErrorsOption, is_lenient
 from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._types import Want

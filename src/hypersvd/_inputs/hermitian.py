@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hypersvd._core.rounding import LEAST_ABSOLUTE
-from hypersvd._core.symmetry import is_hermitian, rounding_for
+from hypersvd._core.symmetry import is_hermitian
+from hypersvd._core.tolerances import asymmetry_tolerance
 from hypersvd._core.vectors import adjoint
 from hypersvd._errors import index_name, warn_of_rounding
 from hypersvd._inputs.arrays import as_doubles, as_numbers, check_square, epsilon_of, finite_slices, is_single
@@ -40,7 +41,7 @@ def check_hermitian(
     matrices = matrices.reshape(math.prod(stack), n, n)
     if UPLO is not None:
         matrices = matrices + np.where(np.eye(n, dtype=bool), 0, adjoint(matrices))
-    elif not is_hermitian(matrices, rounding_for(n, single)):
+    elif not is_hermitian(matrices, asymmetry_tolerance(n, single)):
         usable = matrices if finite is None else np.where(finite[:, None, None], matrices, 0)
         advice = 'UPLO="L" or UPLO="U" to read one triangle alone, or ' * takes_triangles
         with np.errstate(all="ignore"):
@@ -57,7 +58,7 @@ def _one_triangle(H: Array, lower: bool) -> Array:
 
 
 def _require_hermitian(H: Array, shape: tuple[int, ...], single: bool, name: str, advice: str) -> None:
-    mirror, rounding = adjoint(H), rounding_for(H.shape[1], single)
+    mirror, rounding = adjoint(H), asymmetry_tolerance(H.shape[1], single)
     sizes, mismatch = abs(H / 4), abs(H / 4 - mirror / 4)  # a quarter cannot overflow
 
     # Inverses and covariances, as people compute them, are off by more than a few roundings. An entry's own

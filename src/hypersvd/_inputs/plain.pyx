@@ -7,11 +7,12 @@ calls. Each function here returns None for anything else, and leaves all errors 
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from hypersvd._core.scan cimport largest_of
-from hypersvd._core.symmetry cimport are_hermitian, rounding_for
+from hypersvd._core.kernels cimport hsvd_asymmetry_tolerance
+from hypersvd._core.scan cimport are_signs, largest_of
+from hypersvd._core.symmetry cimport are_hermitian
 from hypersvd._core.memory cimport doubles
 
 from hypersvd._types import Origin, Problem, System, plus_signs
@@ -93,10 +94,7 @@ cdef bint read_signs(object J, ptrdiff_t k, double *signs) except -1:
             signs[m] = 0 if type(sign) not in (int, float) else 1 if sign == 1 else -1 if sign == -1 else 0
     else:
         return False
-    for m in range(k):
-        if fabs(signs[m]) != 1:
-            return False
-    return True
+    return are_signs(signs, k)
 
 
 def plain_problem(G, J, bint lenient):
@@ -128,6 +126,6 @@ def plain_hermitian(H, bint lenient):
     matrices = finite_stack(H, &h) if h.axes >= 2 and h.rows == h.columns else None
     if matrices is None:
         return None
-    if not are_hermitian(h.data, h.count, h.rows, h.is_complex, rounding_for(h.rows, h.single)):
+    if not are_hermitian(h.data, h.count, h.rows, h.is_complex, hsvd_asymmetry_tolerance(h.rows, h.single)):
         return None
     return matrices, origin_of(H, &h, lenient)

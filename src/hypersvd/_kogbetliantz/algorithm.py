@@ -8,9 +8,10 @@ import numpy as np
 from hypersvd._core import ordinary
 from hypersvd._core.progress import Reporter, nearing
 from hypersvd._core.scaling import row_squares
+from hypersvd._core.tolerances import Thresholds
 from hypersvd._errors import ConvergenceError
 from hypersvd._kogbetliantz import ordering, transform, weights
-from hypersvd._kogbetliantz.blocks import Blocks, PivotSolver
+from hypersvd._kogbetliantz.blocks import Blocks
 from hypersvd._kogbetliantz.iterate import Iterate
 from hypersvd._kogbetliantz.options import Kogbetliantz
 from hypersvd._kogbetliantz.partition import block_edges, block_width
@@ -47,10 +48,10 @@ def start(G: Array, J: Array, method: Kogbetliantz, want: Want) -> Iterate:
     return Iterate(G, J, method, want if method.precondition else Want.THIN, block_width(len(J), method) == 1)
 
 
-def solve(iterate: Iterate, method: Kogbetliantz, pivots: PivotSolver, report: Reporter) -> Factors:
+def solve(iterate: Iterate, method: Kogbetliantz, thresholds: Thresholds, report: Reporter) -> Factors:
     """The HSVD, with its values in no order."""
     width = block_width(iterate.n, method)
-    done = _converge_by_blocks(iterate, width, pivots, method, report) if width > 1 else (0, 0)
+    done = _converge_by_blocks(iterate, width, thresholds, method, report) if width > 1 else (0, 0)
     multisteps, steps = _converge(iterate, method, report, *done)
     factors = iterate.factors(Info("kogbetliantz", multisteps / max(iterate.n - 1, 1), multisteps, steps))
     if not method.precondition and _lost_orthogonality(factors, iterate.order):
@@ -68,7 +69,7 @@ def _lost_orthogonality(factors: Factors, order: Array) -> bool:
 
 
 def _converge_by_blocks(
-    iterate: Iterate, width: int, pivots: PivotSolver, method: Kogbetliantz, report: Reporter
+    iterate: Iterate, width: int, thresholds: Thresholds, method: Kogbetliantz, report: Reporter
 ) -> tuple[int, int]:
     """Goes on while it makes progress. The pointwise iteration then confirms the end, or takes over.
 
@@ -77,7 +78,7 @@ def _converge_by_blocks(
     n, edges = iterate.n, block_edges(iterate.n, iterate.positive, width)
     per_cycle = len(edges) - 2 + (len(edges) - 1) % 2  # with an odd count of blocks, one is always idle
     iterate.renew()
-    blocks, norm = Blocks(iterate.workspace, edges, pivots), iterate.norm()
+    blocks, norm = Blocks(iterate.workspace, edges, thresholds), iterate.norm()
     done = steps = 0
     off_a_cycle_ago = math.inf
     while done < method.max_cycles * per_cycle and (pairs := blocks.multistep()):

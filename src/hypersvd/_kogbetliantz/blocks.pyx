@@ -6,19 +6,12 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from hypersvd._core.kernels cimport (
-    HSVD_REFUSED,
-    HSVD_REPLACED,
-    HSVD_SORT_PADDING,
-    HSVD_STANDS,
-    hsvd_augment,
-    hsvd_blocks,
-    hsvd_context,
-    hsvd_group,
-    hsvd_pair,
-    hsvd_ruling,
+    HSVD_REFUSED, HSVD_SORT_PADDING, HSVD_STANDS, hsvd_augment, hsvd_blocks, hsvd_context, hsvd_group,
+    hsvd_pair, hsvd_ruling
 )
 from hypersvd._core.memory cimport address, reserve
 from hypersvd._core.scheduler cimport run
+from hypersvd._core.tolerances cimport Thresholds
 from hypersvd._kogbetliantz.workspace cimport Workspace
 
 cdef enum:
@@ -29,15 +22,6 @@ cdef enum:
     REST = 6
 
 
-cdef class PivotSolver:
-    """The HSVD of a block pivot, on any thread. The driver supplies a subclass; this one solves none."""
-
-    cdef bint solve(
-        self, const hsvd_kernels *k, const hsvd_pivot *pivot, hsvd_context *context
-    ) noexcept nogil:
-        return False
-
-
 cdef class Blocks:
     """An iterate in blocks that start at `edges`. Its workspace's scale must be that of a fresh renewal.
 
@@ -46,7 +30,7 @@ cdef class Blocks:
     """
 
     cdef Workspace w
-    cdef PivotSolver solver
+    cdef Thresholds thresholds  # for the solver of the pivots
     cdef hsvd_blocks b
     cdef readonly ptrdiff_t vetoes
     cdef hsvd_group *group  # of the multi-step in the making: its pivots, and then its idle blocks
@@ -61,9 +45,9 @@ cdef class Blocks:
     cdef hsvd_pair *pairs
     cdef list keep
 
-    def __init__(self, Workspace w, edges, PivotSolver solver):
+    def __init__(self, Workspace w, edges, Thresholds thresholds):
         cdef ptrdiff_t count = len(edges) - 1, widest = (edges[1:] - edges[:-1]).max()
-        self.w, self.solver, self.keep = w, solver, [edges]
+        self.w, self.thresholds, self.keep = w, thresholds, [edges]
         self.b = hsvd_blocks(
             it=&w.it, count=count, widest=widest, edges=<int64_t *>address(edges),
             roots=reserve(self.keep, w.it.ld + 8), norms=reserve(self.keep, count * count),
@@ -185,25 +169,12 @@ cdef class Blocks:
         """Brings U and V up to date."""
         self.solve_and_catch_up(0)
 
-    cdef hsvd_ruling solve(self, const hsvd_group *g, hsvd_context *context) noexcept nogil:
-        """Finds a pivot's factors, and transforms the pivot itself."""
-        cdef const hsvd_kernels *k = self.w.k
-        cdef hsvd_pivot pivot = k.take_pivot(&self.b, g, context)
-        if not self.solver.solve(k, &pivot, context):
-            return HSVD_REFUSED
-        k.keep_left_factor(&self.b, g, &pivot)
-        cdef double steepness = k.keep_right_factor(&self.b, g, &pivot)
-        cdef hsvd_ruling ruling = k.judge_pivot(&self.b, g, steepness, &pivot, context)
-        if ruling == HSVD_REPLACED:
-            if not self.solver.solve(k, &pivot, context):
-                return HSVD_REFUSED
-            k.keep_right_factor(&self.b, g, &pivot)
-        k.settle_pivot(&self.b, g, ruling, context)
-        return ruling
-
     cdef void take_task(self, ptrdiff_t index, hsvd_context *context) noexcept nogil:
         if index < self.tried:
-            self.rulings[self.pivots + index] = self.solve(&self.group[self.pivots + index], context)
+            index += self.pivots
+            self.rulings[index] = self.w.k.solve_pivot(
+                &self.thresholds.values, &self.b, &self.group[index], context
+            )
         else:
             self.update_vectors(index - self.tried, context)
 

@@ -2,7 +2,6 @@
 
 from cython.parallel cimport prange
 from libc.limits cimport INT_MAX
-from libc.stdint cimport uint64_t
 from libc.string cimport memmove, memset
 
 from hypersvd._core.kernels cimport (
@@ -145,14 +144,11 @@ def chosen(Workspace w):
 
 
 def sort_augmented(list triples, int tasks):
-    """The pairs (p, q) of distinct augmented weights (w, p, q), in the order of Definition 4.2."""
+    """The pairs (p, q) of distinct augmented weights (key, p, q), in the order of Definition 4.2."""
     cdef list keep = []
     cdef ptrdiff_t i, count = len(triples)
     cdef hsvd_pair *pairs = <hsvd_pair *>reserve(keep, 2 * (count + HSVD_SORT_PADDING))
-    cdef double weight
-    cdef uint64_t key
-    for i, (weight, p, q) in enumerate(triples):
-        kernels(False).weight_keys(&weight, &key, 1)
+    for i, (key, p, q) in enumerate(triples):
         pairs[i] = hsvd_augment(key, p, q)
     odd_even_sort(kernels(False), pairs, count, tasks, start_threads(INT_MAX))
     return [(hsvd_pair_p(pairs[i]), hsvd_pair_q(pairs[i])) for i in range(count)]

@@ -36,10 +36,3 @@ def hsvd_of_stack(G, J, double upsilon):
     cdef Stack stack = Stack(kernels(G.dtype.kind == "c"), count, batch)
     run(solve_some, &stack, (count + TASK - 1) // TASK, <double>count * WORK_OF_ONE, None)
     return U, s, Vinv, defined
-
-
-def hypot(a, b):
-    """The kernels' own hypot on two contiguous arrays of doubles."""
-    out = np.empty_like(a)
-    kernels(False).hypot_array(doubles(a), doubles(b), doubles(out), a.size)
-    return out

@@ -41,10 +41,8 @@ def warn_of_faint_lines(
     without = find(Aim.RANK, np.where(rows | columns, 0, A[slices]), rounding).rank
     for i in np.flatnonzero(without < rank[slices])[:1]:
         kind, lines, axis = ("Column", columns[i, 0], 0) if columns[i].any() else ("Row", rows[i, :, 0], 1)
-        line, index = (
-            lines.argmax(),
-            slices[i] if origin.kept is None else np.flatnonzero(origin.kept)[slices[i]],
-        )
+        line = lines.argmax()
+        index = slices[i] if origin.kept is None else np.flatnonzero(origin.kept)[slices[i]]
         message = (
             f"{kind} {line} of A has no entry above {sizes[i].max(axis=axis)[line]:.1e}, so it may be "
             "rounding error in place of zero. It has been taken for data in small units, which makes the "

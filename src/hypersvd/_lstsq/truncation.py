@@ -60,10 +60,8 @@ def _project(A: Array, J: Array | None, cut: Array | float) -> _Projection:
         problem, stage = Problem(found.factor, plus_signs(min(A.shape[1:])), NO_ORIGIN), FACTOR
         s, on_left = values_of(found), A.shape[1] < A.shape[2]
     else:
-        problem, stage = (
-            Problem(np.conjugate(A.swapaxes(1, 2), order="C", dtype=np.result_type(A, float)), J, NO_ORIGIN),
-            Stage.GIVEN,
-        )
+        G = np.conjugate(A.swapaxes(1, 2), order="C", dtype=np.result_type(A, float))
+        problem, stage = Problem(G, J, NO_ORIGIN), Stage.GIVEN
         s, on_left = -np.sort(-solve_stack(problem, stage, VALUES, SILENT).s), False
     kept = s > np.maximum(cut * s[:, :1], 0)
     rank = kept.sum(axis=1, dtype=np.intc)

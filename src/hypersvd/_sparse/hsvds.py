@@ -101,11 +101,8 @@ def hsvds(
         s, (U, phases) = scaled(s, -exponent), with_fixed_phases(U)
         Vinv = phases[:, None] * Vinv
     order, origin = np.lexsort((-result.signs * s, -result.signs)), Origin(single=single)
-    U, s, Vinv = (
-        deliver(U[None, :, order], origin),
-        deliver_values(s[None, order], origin),
-        deliver(Vinv[None, order], origin),
-    )
+    U, Vinv = deliver(U[None, :, order], origin), deliver(Vinv[None, order], origin)
+    s = deliver_values(s[None, order], origin)
     return HSVDResult._with(U, s, Vinv, result.signs[order], signs, result.info)
 
 
@@ -119,9 +116,7 @@ def _solve(
         if np.isfinite((whole := hsvd(dense, J, errors="nan")).Vinv).all():
             return _most_wanted(whole, k, which)
         values, U = eigh_factored(scaled(dense, -exponent_of(np.ascontiguousarray(dense))), J)
-        U = U[
-            :, np.argsort(-SCORES[which](values), kind="stable")[:k]
-        ]  # those may still have their vectors in V
+        U = U[:, np.argsort(-SCORES[which](values), kind="stable")[:k]]  # they may still have vectors in V
         return _finished(U, G.adjoint_times(U), J)
 
     count = np.count_nonzero(SCORES[which](J) > 0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
-from hypersvd._cholesky.nearly_singular import pivoted_roots
+from hypersvd._cholesky.nearly_singular import pivoted_factors
 from hypersvd._core import ordinary
 from hypersvd._core.progress import SILENT
 from hypersvd._core.tolerances import ROUNDINGS
@@ -124,7 +124,7 @@ def _of_few_masses(inverse: RefinedLU, masses: Array, count: int) -> Modes:
     """In place of ARPACK, the inverse is formed where M is not zero. With M = C C* there, it is C* (K - shift
     M)⁻¹ C."""
     M = inverse.M[masses][:, masses].toarray()
-    [K], _, _ = pivoted_roots(M[None], None)
+    [K], _, _ = pivoted_factors(M[None], None)
     loads = np.zeros((inverse.M.shape[0], len(masses)), M.dtype)
     loads[masses] = adjoint(K)
     X = inverse.solve(loads := loads[:, K.any(axis=1)])

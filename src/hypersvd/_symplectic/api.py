@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._cholesky.driver import Wording, revealing_roots
+from hypersvd._cholesky.driver import Wording, revealing_factors
 from hypersvd._core.progress import ProgressOption, reporter
 from hypersvd._core.scan import largest_part
-from hypersvd._core.symmetry import hermitian_part, rounding_for
+from hypersvd._core.symmetry import hermitian_part
+from hypersvd._core.tolerances import asymmetry_tolerance
 from hypersvd._errors import ConvergenceError, NoHSVDError, NotPositiveDefiniteError, in_slice
 from hypersvd._inputs.arrays import check_square, epsilon_of
 from hypersvd._inputs.delivery import deliver, deliver_values, leave_out
@@ -89,8 +90,8 @@ def bogoliubov(
            [-0.354,  1.061]])
     """
     (matrices, origin), tol = _check_matrix(H, "H", errors), check_tol(tol)
-    matrices, paired = hermitian_part(matrices, rounding_for(matrices.shape[1], origin.single))
-    K, kept = revealing_roots(matrices, origin, OF_HAMILTONIAN, tol)
+    matrices, paired = hermitian_part(matrices, asymmetry_tolerance(matrices.shape[1], origin.single))
+    K, kept = revealing_factors(matrices, origin, OF_HAMILTONIAN, tol)
     if kept is not None:
         matrices, K, paired, origin = matrices[kept], K[kept], paired[kept], leave_out(origin, kept)
     with reporter(progress) as report, np.errstate(all="ignore"):
@@ -228,19 +229,14 @@ def _check_covariance(
     given = hermitian_part(np.ascontiguousarray(given.real))[0]
     H, exponents = as_bosons(given, interleaved)
     try:
-        K, kept = revealing_roots(H, origin, OF_COVARIANCE, tol)
+        K, kept = revealing_factors(H, origin, OF_COVARIANCE, tol)
     except NotPositiveDefiniteError as error:
         if (given.diagonal(0, 1, 2) <= 0).any():  # a reason in terms of the caller's entries
-            revealing_roots(given, origin, OF_COVARIANCE._replace(remedy=""), tol)
+            revealing_factors(given, origin, OF_COVARIANCE._replace(remedy=""), tol)
         raise error
     if kept is not None:
-        given, H, K, exponents, origin = (
-            given[kept],
-            H[kept],
-            K[kept],
-            exponents[kept],
-            leave_out(origin, kept),
-        )
+        given, H, K, exponents = given[kept], H[kept], K[kept], exponents[kept]
+        origin = leave_out(origin, kept)
 
     def low_part(slices: list[int]) -> Array:
         return as_bosons(given[slices], interleaved, errors=True)[0].astype(H.dtype)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersvd._cholesky.binding import factor, nearly_singular
-from hypersvd._cholesky.nearly_singular import WELL_CONDITIONED, pivoted_roots
+from hypersvd._cholesky.nearly_singular import WELL_CONDITIONED, pivoted_factors
 from hypersvd._core import ordinary
 from hypersvd._core.progress import SILENT, Reporter
 from hypersvd._core.scaling import EPSILON, squares
@@ -66,9 +66,9 @@ def factored(
     if doubtful := nearly_singular(K, H, WELL_CONDITIONED):
         nullity = (K.diagonal(0, 1, 2) == 0).sum(axis=1)
         if ill := np.compress(nullity[doubtful] == 0, doubtful).tolist():
-            roots, _, sound = pivoted_roots(H[ill], low_part and low_part(ill))
+            factors, _, sound = pivoted_factors(H[ill], low_part and low_part(ill))
             plain[ill] = ~sound
-            K[~plain] = roots[sound]
+            K[~plain] = factors[sound]
     return Hamiltonians(H, K, nullity, plain, noise**0.5)
 
 

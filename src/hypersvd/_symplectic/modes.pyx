@@ -5,17 +5,13 @@ import numpy as np
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t, uint8_t
 
-from hypersvd._core.kernels cimport hsvd_context
+from hypersvd._core.kernels cimport HSVD_TIE, hsvd_context
 from hypersvd._core.memory cimport address, doubles
 from hypersvd._core.native cimport scratch_for
 from hypersvd._core.scheduler cimport run
 
-from hypersvd._core.vectors import TIE
-
 cdef enum:
     TOGETHER = 8  # columns of T, which fill a cache line
-
-cdef double TIED = (1 - TIE) ** 2
 
 
 cdef struct Stack:
@@ -38,7 +34,7 @@ cdef inline ptrdiff_t dominant(const double *x, ptrdiff_t count, ptrdiff_t parts
     for j in range(count):
         greatest = max(square_at(x, j, parts), greatest)
     for j in range(count):
-        if square_at(x, j, parts) >= TIED * greatest:
+        if square_at(x, j, parts) >= (1 - HSVD_TIE) ** 2 * greatest:
             return j
     return -1
 

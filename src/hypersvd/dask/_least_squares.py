@@ -13,12 +13,13 @@ from hypersvd._inputs.arrays import check_shape, check_square, is_single
 from hypersvd._inputs.options import ErrorsOption, check_flag, is_lenient
 from hypersvd._lstsq import api as least_squares
 from hypersvd._lstsq.inputs import check_row_signs, check_sides
+from hypersvd._operations import FORMS
 from hypersvd._result import LstsqResult
 from hypersvd._types import Array, Origin, System
 from hypersvd.dask._compression import Rows
 from hypersvd.dask._long import Reading, Tree
 from hypersvd.dask._result import LazyResult, collected
-from hypersvd.dask._stack import Form, Lazy, as_lazy, by_chunks, parts_of, result_dtype
+from hypersvd.dask._stack import Lazy, as_lazy, by_chunks, parts_of, result_dtype
 
 
 def lstsq(
@@ -44,23 +45,19 @@ def lstsq(
     cut = None if rcond is None else least_squares.check_rcond(rcond)
     signs = None if J is None else check_row_signs(J, A.shape).astype(np.int8)
     B, dtype = b[:, None] if b.ndim == 1 else b, result_dtype(A, b)
-    (m, n), k, real = A.shape[-2:], B.shape[-1], np.finfo(dtype).dtype
+    (m, n), k = A.shape[-2:], B.shape[-1]
     alone = A.ndim == B.ndim == 2 and (signs is None or signs.ndim == 1)
     if alone and A.numblocks[0] > 1 and m > n + k and n > 0:
         task = partial(_of_rows, (m, n), cut, Origin((), is_single(dtype), lenient), is_single(A.dtype))
         results = Tree([A, B], signs, Reading(("A", "b"), False, lenient, False)).solved(task)
     else:
-        operands = {"A": A, "b": B} | ({} if signs is None else {"J": da.from_array(signs[..., None, :])})
-        results = by_chunks(partial(_of_chunk, cut, errors), operands)
-    forms: list[Form] = [((n, k), dtype), ((k,), real), ((), np.intc), ((min(m, n),), real)]
-    x, residuals, rank, s = parts_of(results, forms)
+        results = by_chunks(partial(_of_chunk, rcond=cut, errors=errors), {"A": A, "b": B}, signs)
+    x, residuals, rank, s = parts_of(results, FORMS["lstsq"](m, n, k), dtype)
     return collected(LstsqResult(x[..., 0] if b.ndim == 1 else x, residuals, rank, s))
 
 
-def _of_chunk(cut: float | None, errors: ErrorsOption, A: Array, B: Array, J: Array | None = None) -> Any:
-    return least_squares.of_known_shape(
-        least_squares.lstsq(A, B, cut, J=None if J is None else J[..., 0, :], errors=errors)
-    )
+def _of_chunk(A: Array, B: Array, **options: Any) -> Any:
+    return least_squares.of_known_shape(least_squares.lstsq(A, B, **options))
 
 
 def _of_rows(
@@ -77,22 +74,22 @@ def _of_rows(
 
 def _with_cut(
     function: Callable[..., Any], A: Any, hermitian: bool, options: dict[str, Any], **cuts: ArrayLike | None
-) -> tuple[Lazy, Lazy]:
-    """The lazy A, and the results for its chunks. A cut travels as a matrix of one entry."""
+) -> Lazy:
+    """A cut travels as a matrix of one entry."""
     A, cut = as_lazy(A, "A"), least_squares.one_cut(**cuts)
     (check_square if check_flag(hermitian, "hermitian") else check_shape)(A.shape, "A")
     name = next((name for name, given in cuts.items() if given is not None), "")
     operands = {"A": A} | ({} if cut is None else {name: da.from_array(cut[..., None, None])})
-    return A, by_chunks(
+    results = by_chunks(
         partial(_cut_chunk, partial(function, hermitian=hermitian, **options), name), operands
     )
+    return parts_of(results, FORMS[function.__name__](A.shape[-2], A.shape[-1], 0), result_dtype(A))[0]
 
 
-def _cut_chunk(function: Callable[..., Any], name: str, A: Array, cut: Array | None = None) -> tuple[Array]:
+def _cut_chunk(function: Callable[..., Any], name: str, A: Array, cut: Array | None = None) -> Any:
     if cut is None:
-        return (np.asarray(function(A)),)
-    A = np.broadcast_to(A, np.broadcast_shapes(A.shape, cut.shape))
-    return (np.asarray(function(A, **{name: cut[..., 0, 0]})),)
+        return function(A)
+    return function(np.broadcast_to(A, np.broadcast_shapes(A.shape, cut.shape)), **{name: cut[..., 0, 0]})
 
 
 def pinv(
@@ -105,13 +102,11 @@ def pinv(
 ) -> Lazy:
     """`hypersvd.pinv`, as a lazy array."""
     is_lenient(errors)
-    A, results = _with_cut(least_squares.pinv, A, hermitian, {"errors": errors}, rcond=rcond, rtol=rtol)
-    return parts_of(results, [(A.shape[:-3:-1], result_dtype(A))])[0]
+    return _with_cut(least_squares.pinv, A, hermitian, {"errors": errors}, rcond=rcond, rtol=rtol)
 
 
 def matrix_rank(
     A: Any, tol: ArrayLike | None = None, hermitian: bool = False, *, rtol: ArrayLike | None = None
 ) -> Lazy:
     """`hypersvd.matrix_rank`, as a lazy array."""
-    results = _with_cut(least_squares.matrix_rank, A, hermitian, {}, tol=tol, rtol=rtol)[1]
-    return parts_of(results, [((), np.intp)])[0]
+    return _with_cut(least_squares.matrix_rank, A, hermitian, {}, tol=tol, rtol=rtol)

@@ -14,12 +14,10 @@ import numpy as np
 from hypersvd._core.threads import on_one_thread
 from hypersvd._errors import in_slice
 from hypersvd._inputs import arrays
+from hypersvd._operations import Form, dtype_of
 from hypersvd._types import Array
 
 Lazy = Any  # a Dask array or a Delayed
-
-# Of an output: its own axes, and its dtype.
-Form = tuple[tuple[int, ...], Any]
 
 FAILURES = ValueError, OverflowError, np.linalg.LinAlgError
 
@@ -44,7 +42,7 @@ def result_dtype(*operands: Lazy) -> np.dtype[Any]:
 
 @dataclass(frozen=True)
 class Task:
-    function: Callable[..., Sequence[Any]]
+    function: Callable[..., Any]
     stack: tuple[int, ...]
 
     def __call__(self, *blocks: Array) -> tuple[Any, ...]:
@@ -52,10 +50,11 @@ class Task:
         tasks at once, so each stays on its own thread."""
         operands, indices = blocks[: len(blocks) - len(self.stack)], blocks[len(blocks) - len(self.stack) :]
         try:
-            return tuple(on_one_thread(partial(self.function, *operands)))
+            result = on_one_thread(partial(self.function, *operands))
         except FAILURES:
             self.name_the_slice(operands, indices)
             raise
+        return tuple(result) if isinstance(result, tuple) else (np.asarray(result),)
 
     def name_the_slice(self, operands: Sequence[Array], indices: Sequence[Array]) -> None:
         """By its place in the whole stack."""
@@ -71,9 +70,15 @@ class Task:
                 raise type(error)(in_slice(str(error), flat, self.stack)) from None
 
 
-def by_chunks(function: Callable[..., Sequence[Any]], named: dict[str, Lazy]) -> Lazy:
-    """An array over the stack, whose chunks are the tuples that the function gives. Each operand is a stack
-    of matrices, and the stacks broadcast."""
+def _with_signs(function: Callable[..., Any], *operands: Array) -> Any:
+    return function(*operands[:-1], J=operands[-1][..., 0, :])
+
+
+def by_chunks(function: Callable[..., Any], named: dict[str, Lazy], J: Array | None = None) -> Lazy:
+    """An array over the stack, whose chunks are tuples of the function's results. Each operand is a stack of
+    matrices, and the stacks broadcast. The signs travel as a matrix of one row."""
+    if J is not None:
+        function, named = partial(_with_signs, function), named | {"J": da.from_array(J[..., None, :])}
     stack = arrays.common_stack(**{name: A.shape[:-2] for name, A in named.items()})
     operands = list(named.values())
     axes = tuple(range(len(stack)))
@@ -91,11 +96,11 @@ def by_chunks(function: Callable[..., Sequence[Any]], named: dict[str, Lazy]) ->
     return da.blockwise(task, axes, *arguments, concatenate=True, dtype=object, meta=meta)
 
 
-def parts_of(results: Lazy, forms: Sequence[Form]) -> list[Lazy]:
+def parts_of(results: Lazy, forms: Sequence[Form], field: np.dtype[Any]) -> list[Lazy]:
     """The first members of those tuples, each as an array."""
     axes, parts = tuple(range(results.ndim)), []
-    for index, (shape, dtype) in enumerate(forms):
-        own = dict(enumerate(shape, len(axes)))
+    for index, (shape, kind) in enumerate(forms):
+        own, dtype = dict(enumerate(shape, len(axes))), dtype_of(kind, field)
         meta = np.empty((0,) * (len(axes) + len(own)), dtype)
         member = partial(_member, index)
         parts.append(da.blockwise(member, (*axes, *own), results, axes, new_axes=own, dtype=dtype, meta=meta))

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from dask.delayed import delayed
 from numpy.typing import ArrayLike
@@ -16,12 +15,13 @@ from hypersvd._inputs import arrays
 from hypersvd._inputs.delivery import deliver, deliver_values
 from hypersvd._inputs.options import ErrorsOption, is_lenient
 from hypersvd._inputs.signs import check_signs
+from hypersvd._operations import FORMS
 from hypersvd._result import HSVDResult, HSVDValues
 from hypersvd._types import Array, Origin, longest
 from hypersvd.dask._compression import Rows, expand, without_noise
 from hypersvd.dask._long import Reading, Tree
 from hypersvd.dask._result import LazyResult, collected
-from hypersvd.dask._stack import Form, Lazy, as_lazy, by_chunks, parts_of, result_dtype
+from hypersvd.dask._stack import Lazy, as_lazy, by_chunks, parts_of, result_dtype
 
 
 def hsvd(
@@ -58,10 +58,9 @@ def hsvd(
     array([3.])
     """
     A, given = _check(G, J, errors, method)
-    (m, n), k, dtype = A.shape[-2:], min(A.shape[-2:]), result_dtype(A)
-    forms: list[Form] = [((m, k), dtype), ((k,), np.finfo(dtype).dtype), ((k, n), dtype), ((k,), np.int64)]
+    (m, n), k = A.shape[-2:], min(A.shape[-2:])
     results, tree = _solved(A, given, True, errors=errors, method=method)
-    U, s, Vinv, signs = parts_of(results, forms)
+    U, s, Vinv, signs = parts_of(results, FORMS["hsvd"](m, n, k), result_dtype(A))
     if tree is not None and m < n:
         Vinv, given = tree.expanded(results, 2, k).conj().T, tree.signs
     elif tree is not None:
@@ -78,9 +77,8 @@ def hsvdvals(
 ) -> LazyResult:
     """`hypersvd.hsvdvals`, as lazy arrays. G is a stack or one long matrix, as for `hsvd`."""
     A, given = _check(G, J, errors, method)
-    k, real = min(A.shape[-2:]), np.finfo(result_dtype(A)).dtype
-    results, _ = _solved(A, given, False, errors=errors, method=method)
-    return collected(HSVDValues(*parts_of(results, [((k,), real), ((k,), np.int64)])))
+    (m, n), (results, _) = A.shape[-2:], _solved(A, given, False, errors=errors, method=method)
+    return collected(HSVDValues(*parts_of(results, FORMS["hsvdvals"](m, n, min(m, n)), result_dtype(A))))
 
 
 def _check(
@@ -94,12 +92,10 @@ def _check(
 
 
 def _solved(G: Lazy, J: Array | None, vectors: bool, **options: Any) -> tuple[Lazy, Tree | None]:
-    """The tuples of results, and the tree if G is one long matrix. The signs of a stack travel as a matrix of
-    one row."""
+    """The tuples of results, and the tree if G is one long matrix."""
     wide = G.shape[-2] < G.shape[-1]
     if G.ndim > 2 or (J is not None and J.ndim > 1) or 0 in G.shape or G.numblocks[wide] == 1:
-        signs = {} if J is None else {"J": da.from_array(J[..., None, :])}
-        return by_chunks(partial(_of_chunk, vectors, **options), {"G": G, **signs}), None
+        return by_chunks(partial(_of_chunk, vectors, **options), {"G": G}, J), None
     origin = Origin(single=arrays.is_single(G.dtype), lenient=is_lenient(options["errors"]))
     tree = Tree([G], J if wide else None, Reading(("G",), wide, origin.lenient, vectors))
     return tree.solved(partial(_of_rows, vectors, wide, None if wide else J, origin, **options)), tree
@@ -107,10 +103,9 @@ def _solved(G: Lazy, J: Array | None, vectors: bool, **options: Any) -> tuple[La
 
 def _of_chunk(vectors: bool, G: Array, J: Array | None = None, **options: Any) -> tuple[Any, ...]:
     """A plain tuple, which Dask passes along as it is."""
-    signs = None if J is None else J[..., 0, :]
     if not vectors:
-        return tuple(svd.hsvdvals(G, signs, **options))
-    result = svd.hsvd(G, signs, **options)
+        return tuple(svd.hsvdvals(G, J, **options))
+    result = svd.hsvd(G, J, **options)
     return *result, result.signs, result.info
 
 
@@ -121,7 +116,7 @@ def _of_rows(
     columns, and stay in double precision."""
     rows, groups = without_noise(given)
     G, J = (adjoint(rows.A), rows.signs) if wide else (rows.A, J)
-    parts = _of_chunk(vectors, G, None if J is None else J[None], **options)
+    parts = _of_chunk(vectors, G, J, **options)
     s = deliver_values(scaled(parts[vectors][None], -rows.lift), origin)
     if not vectors:
         return s, parts[1]

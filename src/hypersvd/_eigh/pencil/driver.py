@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersvd._cholesky.binding import nearly_singular
-from hypersvd._cholesky.nearly_singular import WELL_CONDITIONED, pivoted_roots
+from hypersvd._cholesky.nearly_singular import WELL_CONDITIONED, pivoted_factors
 from hypersvd._core.progress import SILENT, Reporter
 from hypersvd._eigh.driver import solve_pencil
 from hypersvd._eigh.pencil.singular_b.condensation import Noise, solve_semidefinite
@@ -61,8 +61,8 @@ def _by_kind(pencils: Pencils, wanted: range, job: Job, report: Reporter) -> Ite
     ranks = np.where(np.isnan(diagonal[:, 0]), -1, (diagonal > 0).sum(axis=1))
     order, pivoted = np.zeros((len(B), n), np.int64), np.zeros(len(B), bool)
     if ill := [i for i in doubtful if ranks[i] == n]:
-        roots, order[ill], pivoted[ill] = pivoted_roots(B[ill], None)
-        K[pivoted] = roots[pivoted[ill]]
+        factors, order[ill], pivoted[ill] = pivoted_factors(B[ill], None)
+        K[pivoted] = factors[pivoted[ill]]
 
     def slices_of(metrics: Array) -> Array:
         return np.flatnonzero(np.broadcast_to(metrics, count))
@@ -70,10 +70,8 @@ def _by_kind(pencils: Pencils, wanted: range, job: Job, report: Reporter) -> Ite
     for own, pivots in ((ranks == n) & ~pivoted, None), (pivoted, order[pivoted]):
         if len(slices := slices_of(own)):
             part = report.part(done / count, (done := done + len(slices)) / count)
-            yield (
-                slices,
-                Spectra(*solve_pencil(H[slices], B[own], K[own], pivots, wanted, Origin(), job, part)),
-            )
+            values, X = solve_pencil(H[slices], B[own], K[own], pivots, wanted, Origin(), job, part)
+            yield slices, Spectra(values, X)
     if noise is not None and len(slices := slices_of(ranks < n)):
         metrics = np.ascontiguousarray(B[slices % len(B)], H.dtype)
         for own, spectra in _not_definite(H[slices], metrics, ranks[slices % len(B)], noise, job):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypersvd._cholesky.driver import Wording, revealing_roots, zero_level
+from hypersvd._cholesky.driver import Wording, revealing_factors, zero_level
 from hypersvd._core.symmetry import hermitian_part
 from hypersvd._eigh.pencil.driver import Pencils, doubtful_metrics
 from hypersvd._eigh.pencil.singular_b.condensation import Noise
@@ -45,7 +45,7 @@ def check_pencil(
     if not definite:
         return _check_any(H, of_H, matrices, of_B, tol)
 
-    K, _ = revealing_roots(matrices, of_B, OF_METRIC, tol)
+    K, _ = revealing_factors(matrices, of_B, OF_METRIC, tol)
     doubtful = doubtful_metrics(K, matrices)
     if doubtful and not (regular := np.ravel((K.diagonal(0, 1, 2).real > 0).all(axis=1))).all():
         if not of_B.lenient:
@@ -55,11 +55,8 @@ def check_pencil(
         doubtful = doubtful_metrics(K, matrices)
     H, places, origin = _aligned(H, of_H, matrices, of_B)
     if places is not None:
-        matrices, K, doubtful = (
-            matrices[places],
-            K[places],
-            np.flatnonzero(np.isin(places, doubtful)).tolist(),
-        )
+        matrices, K = matrices[places], K[places]
+        doubtful = np.flatnonzero(np.isin(places, doubtful)).tolist()
     return Pencils(H, matrices, K, doubtful, None), origin
 
 
@@ -70,13 +67,13 @@ def _check_any(H: Array, of_H: Origin, B: Array, of_B: Origin, tol: float | None
     B = B if places is None else B[places]
     if (signs := _orientations(B)).min(initial=1) < 0:
         H, B = H * signs, B * signs
-    K, kept = revealing_roots(B, Origin((), of_B.single, True), OF_METRIC, tol)
+    K, kept = revealing_factors(B, Origin((), of_B.single, True), OF_METRIC, tol)
     if kept is not None:
         B, K, kept = (np.array(np.broadcast_to(X, (len(H), *X.shape[1:]))) for X in (B, K, kept))
         signs = np.where(kept[:, None, None], 1, _orientations(H))
         H, B = H * signs, B * signs
-        roots, _ = revealing_roots(hermitian_part(H[~kept])[0], Origin((), of_H.single, True), OF_METRIC)
-        kept[~kept] = (roots.diagonal(0, 1, 2).real > 0).all(axis=1)
+        factors, _ = revealing_factors(hermitian_part(H[~kept])[0], Origin((), of_H.single, True), OF_METRIC)
+        kept[~kept] = (factors.diagonal(0, 1, 2).real > 0).all(axis=1)
         if not kept.all() and not origin.lenient:
             _refuse(B, int(kept.argmin()), of_B.single, origin, tol)
         if not kept.all():
@@ -94,7 +91,7 @@ def _orientations(A: Array) -> Array:
 
 def _refuse(B: Array, index: int, single: bool, origin: Origin, tol: float | None) -> None:
     try:
-        revealing_roots(_orientations(B[index, None]) * B[index, None], Origin((), single), OF_EITHER, tol)
+        revealing_factors(_orientations(B[index, None]) * B[index, None], Origin((), single), OF_EITHER, tol)
     except NotPositiveDefiniteError as error:
         raise NotPositiveDefiniteError(in_slice(str(error), index, origin.stack)) from None
     raise NotPositiveDefiniteError(in_slice(f"B is indefinite.{OF_EITHER.advice}", index, origin.stack))

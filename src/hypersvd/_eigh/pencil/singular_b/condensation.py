@@ -8,18 +8,16 @@
 4. The remaining columns of the factor, and B on what the constraints leave, are a definite pencil.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hypersvd._cholesky.nearly_singular import pivoted_roots
+from hypersvd._cholesky.nearly_singular import pivoted_factors
 from hypersvd._core import extended, ordinary
 from hypersvd._core.progress import SILENT
 from hypersvd._core.scaling import EPSILON, exponents_of, squares, times_powers
 from hypersvd._core.tolerances import ROUNDINGS
 from hypersvd._core.vectors import adjoint, unit_columns, with_fixed_phases
-from hypersvd._eigh.ascending import ascending
 from hypersvd._eigh.driver import reduced_factor, unreduced_vectors
 from hypersvd._errors import ConvergenceError
 from hypersvd._hsvd.binding import Stage
@@ -27,7 +25,7 @@ from hypersvd._hsvd.driver import solve_stack
 from hypersvd._hsvd.job import JACOBI, Job
 from hypersvd._lstsq import driver as least_squares
 from hypersvd._lstsq.driver import Rule
-from hypersvd._rrd import bunch_parlett
+from hypersvd._rrd.binding import bunch_parlett
 from hypersvd._types import Array, Origin, Problem, Want, plus_signs
 
 # The heavy part of H is scaled to 2^TOP, and the rows of the null vectors are lifted by 2^LIFT more, so that
@@ -107,7 +105,7 @@ def _basis(H: Array, B: Array, rank: int) -> _Basis:
     sizes = bits.max(axis=1, where=used, initial=-np.inf)
     least = sizes.min(where=used & np.isfinite(sizes), initial=np.inf)
     weights = np.where(sizes > least + STIFF, 0.25, 1)
-    [K], [order], [sound] = pivoted_roots((B * weights[:, None] * weights)[None], None, rank)
+    [K], [order], [sound] = pivoted_factors((B * weights[:, None] * weights)[None], None, rank)
     if not sound:
         raise _fault()
     order = np.r_[order[:rank], sorted(order[rank:], key=lambda i: not used[i])].astype(int)
@@ -153,7 +151,7 @@ def _annihilated(products: Array, bounds: Array) -> tuple[Array, Array]:
     allowed = _likely_product(bounds, V)
     within = squares(ordinary.product(products, V)).sum(axis=0) <= squares(allowed).sum(axis=0) + EPSILON**2
     V = V[:, within & (s <= (abs(U[0]) * allowed).sum(axis=0) + EPSILON)]
-    _, [order], _ = pivoted_roots(ordinary.product(V, adjoint(V))[None], None)
+    _, [order], _ = pivoted_factors(ordinary.product(V, adjoint(V))[None], None)
     if len(dropped := order[: V.shape[1]]):  # in echelon form, no scaling makes them parallel
         V = ordinary.product(V, ordinary.inverse(V[dropped]))
         V[abs(V) <= ROUNDINGS * EPSILON] = 0  # the scaling could lift such errors above all else
@@ -233,7 +231,7 @@ def _condensed(H: Array, H_low: Array, rank: int) -> tuple[Array, Array, Array] 
     if rank < len(H):
         lifts[rank:] = LIFT - _light_exponents(exponents_of(H), rank)
     lifted = (times_powers(part, lifts[:, None] + lifts)[None] for part in (H, H_low))
-    [G], [J], [condition], [order] = bunch_parlett.factor(next(lifted), next(lifted), SILENT)
+    [G], [J], [condition], [order] = bunch_parlett(next(lifted), next(lifted), SILENT)
     if condition == np.inf:
         return None
     first = np.flatnonzero(G[rank:].any(axis=0)).max(initial=-1) + 1
@@ -264,11 +262,11 @@ def _finite_pairs(basis: _Basis, null: Array, regular: int, job: Job) -> tuple[A
     if not len(J):
         return np.empty(0), T[:, :0]
     high, low = _congruence(B, Z)
-    K, order, [sound] = pivoted_roots(high[None], low[None])
+    K, order, [sound] = pivoted_factors(high[None], low[None])
     if not sound:
         raise _fault()
     problem = Problem(reduced_factor(K, order, G[None]), J[None].copy(), Origin())
-    [values], U = ascending(solve_stack(problem, Stage.GIVEN, replace(job, want=Want.LEFT), SILENT))
+    U, [values], *_ = solve_stack(problem, Stage.GIVEN, job, SILENT, eigenvalues=True)
     assert U is not None
     heavy = ordinary.product(Z, unreduced_vectors(K, order, U)[0])
     rest = -ordinary.product(H[:, :rank], heavy)
@@ -279,7 +277,7 @@ def _finite_pairs(basis: _Basis, null: Array, regular: int, job: Job) -> tuple[A
 
 @np.errstate(all="ignore")
 def solve_semidefinite(H: Array, B: Array, rank: int, noise: Noise, job: Job) -> tuple[Array, Array, Array]:
-    """The members of Spectra, for one slice."""
+    """The members of Spectra, for one slice and a job that wants vectors."""
     basis, n = _basis(H, B, rank), len(H)
     regular, multipliers, common = _checked_null_spaces(basis, noise)
     null = np.c_[regular, multipliers]

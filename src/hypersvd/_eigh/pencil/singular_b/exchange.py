@@ -30,12 +30,12 @@ class Combination(NamedTuple):
 
     slices: Array
     M: Array
-    K: Array  # its upper triangular root
+    K: Array  # its upper triangular factor
     sign: int
     H: Array | None = None  # unless σ is zero
 
 
-def _definite_roots(M: Array, level: float) -> tuple[Array, Array]:
+def _definite_factors(M: Array, level: float) -> tuple[Array, Array]:
     """K, and which slices are definite beyond that level."""
     K, left = factor(M, None, None, (len(M),), True, (level, level, 0))
     definite = np.ravel((K.diagonal(0, 1, 2).real > 0).all(axis=1))
@@ -57,12 +57,12 @@ def combinations(H: Array, B: Array, ranks: Array, noise: Noise) -> Iterator[Com
     If B's null vectors are coordinates, no σ is tried. Condensation is exact there, and σ B would round H."""
     H, masses, left = hermitian_part(H)[0], B.diagonal(0, 1, 2).real, ranks >= 0
     if len(slices := np.flatnonzero(~left)):
-        yield Combination(slices, H[slices], _definite_roots(H[slices], 0)[0], 1)
+        yield Combination(slices, H[slices], _definite_factors(H[slices], 0)[0], 1)
     for sign in 1, -1:
         if not len(slices := np.flatnonzero(left)):
             return
         M = sign * H[slices]
-        K, own = _definite_roots(M, noise.of_h)
+        K, own = _definite_factors(M, noise.of_h)
         if own.any():
             yield Combination(slices[own], M[own], K[own], sign)
             left[slices[own]] = False
@@ -74,7 +74,7 @@ def combinations(H: Array, B: Array, ranks: Array, noise: Noise) -> Iterator[Com
         shifts = multiple * lightest
         M = sign * H[slices] + shifts[:, :, None] * B[slices]
         M[(CANCELLED * M.diagonal(0, 1, 2).real < shifts * masses[slices]).any(axis=1)] = 0
-        K, own = _definite_roots(M, max(noise))
+        K, own = _definite_factors(M, max(noise))
         if own.any():
             yield Combination(slices[own], M[own], K[own], sign, H[slices[own]])
             slices, lightest = slices[~own], lightest[~own]

@@ -2,7 +2,7 @@
  *
  * One without much grading gets an ordinary eigendecomposition, which levels.c refines. An a posteriori check
  * says whether the entries could determine any value better than that. If so, the caller factors the matrix,
- * and its factor takes driver.c. Either way, eigenvectors.c has the last stage. */
+ * and its factor takes the route of the HSVD. Either way, eigenvectors.c has the last stage. */
 #include "precision/exact.h"
 #include "dense/eigh.h"
 #include "dense/product.h"
@@ -159,7 +159,7 @@ static const int64_t *wanted_rows(const pencil *p, const level *v, int64_t *orde
     return rows;
 }
 
-void KERNEL(try_levels)(void *job, ptrdiff_t index, hsvd_context *context) {
+static void try_slice(void *job, ptrdiff_t index, hsvd_context *context) {
     hsvd_arena *scratch = &context->scratch;
     const hsvd_pencils *s = job;
     const ptrdiff_t n = s->n;
@@ -198,4 +198,31 @@ void KERNEL(try_levels)(void *job, ptrdiff_t index, hsvd_context *context) {
     if (s->x)
         KERNEL(deliver_eigenvectors)(&p, v.x, rows);
     s->solved[index] = true;
+}
+
+/* Once all lanes have failed, the rest of the chunk is likely to be of their kind, and is not tried. */
+static void try_chunk(void *job, ptrdiff_t index, hsvd_context *context) {
+    const hsvd_pencils *s = job;
+    const ptrdiff_t last = smaller((index + 1) * HSVD_CHUNK, s->slices);
+    unsigned solved = 1;
+    for (ptrdiff_t first = index * HSVD_CHUNK; first < last; first += LANES) {
+        const ptrdiff_t count = smaller(LANES, last - first);
+        solved = solved ? KERNEL(refine_in_lanes)(s, first, count, &context->scratch) : 0;
+        for (int lane = 0; lane < count; lane++)
+            s->solved[first + lane] = solved >> lane & 1;
+    }
+}
+
+/* Small pencils in a stack share the lanes only once they have been factored. */
+void KERNEL(first_try)(void *job, ptrdiff_t index, hsvd_context *context) {
+    (void)index;
+    hsvd_pencils *s = job;
+    s->batched = s->slices >= s->thresholds->batch_count && 2 * s->n * s->n <= s->thresholds->batch_entries;
+    const double order = (double)s->n + (s->batched ? 8 : 32),
+                 work = 4.0 * (double)(s->slices * s->n) * order * order * PARTS * PARTS;
+    memset(s->solved, 0, (size_t)s->slices);
+    if (!s->batched)
+        hsvd_all(context, try_slice, s, s->slices, work);
+    else if (!s->b)
+        hsvd_all(context, try_chunk, s, (s->slices + HSVD_CHUNK - 1) / HSVD_CHUNK, work);
 }

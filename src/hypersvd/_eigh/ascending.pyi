@@ -1,3 +1,0 @@
-from hypersvd._types import Array, Factors
-
-def ascending(factors: Factors) -> tuple[Array, Array | None]: ...
