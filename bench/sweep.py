@@ -27,8 +27,8 @@ PEERS = {
 
 def ratio(ours, theirs, seconds):
     """Of the least times, taken in turns. A case that takes longer than the seconds is run once."""
-    times = []
-    while np.sum(times) < seconds:
+    times, end = [], time.perf_counter() + seconds
+    while not times or time.perf_counter() < end:
         times.append([])
         for call in (ours, theirs):
             start = time.perf_counter()

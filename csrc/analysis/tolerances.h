@@ -40,6 +40,10 @@ static inline double hsvd_asymmetry_tolerance(ptrdiff_t n, bool single) {
     return 2 * HSVD_ROUNDINGS * (double)(n < 8 ? 8 : n) * hsvd_epsilon(single);
 }
 
+/* The square of a smaller angle is below rounding. So it is its own sine and tangent, and I + E is unitary.
+ */
+#define HSVD_TINY_ANGLE 0x1p-27
+
 /* Components of a vector that are within this fraction of the largest count as equally large. */
 #define HSVD_TIE 1e-6
 

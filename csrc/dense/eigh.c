@@ -6,7 +6,6 @@
 #include "dense/scan.h"
 #include "dense/sort.h"
 #include "dense/tridiagonal.h"
-#include "simd/scaling.h"
 
 /* The matrix and its vectors, as the passes over their rows see them. */
 typedef struct {

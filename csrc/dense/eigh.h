@@ -9,6 +9,10 @@
 /* The values above this fraction of the largest have 14 digits. */
 #define LARGE_SHARE 0.125
 
+/* Their vectors are coupled to the others by some ε of the largest. That moves no value above this fraction.
+ */
+#define DEEP 0x1p-36
+
 /* For the lower triangle of A, which is destroyed. Row i of `z` becomes the adjoint of the eigenvector of
  * values[i], and they come by falling magnitude. It gives up, and returns false, if an eigenvalue is below
  * about `least` times the greatest. */

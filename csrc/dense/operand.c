@@ -2,7 +2,6 @@
 #include "dense/operand.h"
 
 #include "dense/scan.h"
-#include "simd/scaling.h"
 
 /* Of a copy: the rows of a task, which make whole cache lines of a transpose, and its columns at one time. */
 #define COPIED_ROWS 32

@@ -7,9 +7,7 @@
 #include "precision/long_product.h"
 #include "jacobi/sweeps.h"
 #include "eigh/pencil.h"
-#include "simd/scaling.h"
 #include "simd/twofold.h"
-#include "analysis/tolerances.h"
 
 /* Beside the largest entry. The errors of the long product are below ε of this. */
 #define LEAST_VALUE 0x1p-44

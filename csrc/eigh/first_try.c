@@ -20,9 +20,8 @@
  * is then that of a change in the 27th digit of the entries at the worst, and as a rule in the 31st. */
 #define LEAST_TERMS 0x1p-14
 
-/* Below this fraction of the norm, a value makes its level deep. The errors of a pencil grow with the squared
- * length of its vectors, so it is deep sooner, and is left to the factor if they are longer than the last. */
-#define DEEP 0x1p-36
+/* The errors of a pencil grow with the squared length of its vectors. So a level is deep sooner, and is left
+ * to the factor if they are longer than this. */
 #define DEEP_IN_PENCIL 0x1p-16
 #define LONGEST_VECTOR 0x1p8
 

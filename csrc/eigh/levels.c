@@ -4,15 +4,12 @@
  * It is nearly diagonal, and each entry is right beside its smaller value, as in Ogita and Aishima's
  * refinement. Weakly coupled values follow from that to second order. Each cluster of the rest is the next
  * level's matrix. */
+#include "analysis/tolerances.h"
 #include "eigh/levels.h"
 
 #include "dense/eigh.h"
 #include "precision/long_product.h"
 #include "dense/product.h"
-
-/* Below this angle, terms of third order are within ε² of the norm, and one step leaves the vectors unitary.
- */
-#define WEAK_ANGLE 0x1p-27
 
 /* The error of a level's ordinary solution that no level below it could improve, beside the norm of H. */
 #define RESOLUTION 0x1p-107
@@ -72,7 +69,7 @@ static ptrdiff_t find_angles(double value, const double *m, const double *others
     for (ptrdiff_t j = 0; j < count; j += LANES) {
         const num entry = packed_load(m, j / LANES);
         const vec other = load_some(others + j, count - j), gap = value - other, size = largest_part(entry);
-        const mask weak = less(size, WEAK_ANGLE * vabs(gap)) & before_lane(count - j);
+        const mask weak = less(size, HSVD_TINY_ANGLE * vabs(gap)) & before_lane(count - j);
         const unsigned strong = lane_bits(
             ~weak & less(DBL_EPSILON * vmin(vabs(other), splat(fabs(value))), size) & before_lane(count - j));
         end = strong ? j + 32 - __builtin_clz(strong) : end;

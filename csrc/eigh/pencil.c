@@ -2,7 +2,6 @@
 #include "eigh/pencil.h"
 
 #include "dense/scan.h"
-#include "simd/scaling.h"
 #include "simd/twofold.h"
 
 /* A scaled H keeps its entries below 2 to this power. Only its eigenvalues can then overflow. */

@@ -3,7 +3,6 @@
 
 #include "eigh/stack.h"
 #include "refine/vectors.h"
-#include "analysis/tolerances.h"
 
 /* Beside the largest, a smaller entry changes no digit, and its products would be slow subnormals. */
 #define NEGLIGIBLE_ENTRY 0x1p-300

@@ -1,7 +1,7 @@
 /* A first try for a stack of small matrices. The lanes try them as they are. Those that they leave are
  * reduced one by one, and their factors share the lanes again. Any that is still unsolved goes on along
  * driver.c. */
-#include "hsvd/batched.h"
+#include "hsvd/slice.h"
 
 /* Lanes share one plan and one range of exponents, which may not suit a factor. */
 static void solve_factors(member *members, int count) {

@@ -3,9 +3,8 @@
 #include "dense/reflectors.h"
 #include "dense/sort.h"
 #include "jacobi/passes.h"
-#include "hsvd/batched.h"
+#include "hsvd/slice.h"
 #include "hsvd/checks.h"
-#include "simd/scaling.h"
 #include "refine/vectors.h"
 #include "analysis/tolerances.h"
 

@@ -3,12 +3,7 @@
 
 #include "analysis/condition.h"
 #include "dense/scan.h"
-#include "simd/scaling.h"
 #include "analysis/tolerances.h"
-
-/* The noise may be so many times what one rounding of the entries could do. Gaussian matrices with graded
- * columns have up to 1.2 from order 16 on, and one in 3,000 of order 4 has 6. */
-#define ALLOWANCE 8
 
 /* A product with a row of G may be all rounding error if it has cancelled to this fraction of the row and of
  * the noise. That is 2^12 ε, above the error of a sum of 10^7 terms. */
@@ -32,7 +27,8 @@
 #define OVERESTIMATE 2
 
 /* One rounding of each entry can move w along itself by ε |u|ᵀ b, where b = |G| |d|, and d = w / |w|.
- * Returns whether that covers w's noise.
+ * Returns whether the usual number of roundings covers w's noise. Gaussian matrices with graded columns need
+ * up to 1.2 from order 16 on, and one in 3,000 of order 4 needs 6.
  *
  * The sum is taken from below, over the entries of u = G J d* / σ that stand clear of rounding error, and it
  * ends as soon as it is large enough. Under graded columns none may do so. But if b is even, u matters
@@ -46,7 +42,7 @@ bool KERNEL(entries_allow)(const converged_rows *r, ptrdiff_t row, converged_row
             direction[(r->sorted ? r->sorted[j] : j) * PARTS + part] =
                 row_of(r->z, row)[entry_offset(j, r->lane, r->batched) + part * LANES] / w.norm;
     const scaling by = scaling_by(splat(r->exponent));
-    const double needed = w.noise / ALLOWANCE * (fabs(w.j_square) / w.norm);
+    const double needed = w.noise / HSVD_ROUNDINGS * (fabs(w.j_square) / w.norm);
     double sum = 0, least = INFINITY;
     for (ptrdiff_t i = 0; i < a->m && sum < needed; i++) {
         num product = zero();
@@ -64,7 +60,7 @@ bool KERNEL(entries_allow)(const converged_rows *r, ptrdiff_t row, converged_row
         least = lesser(sum_lanes(bound), least);
         hsvd_spend(context, 8.0 * (double)a->n * PARTS);
     }
-    return sum >= needed || least * sqrt((double)a->m) >= w.noise / ALLOWANCE;
+    return sum >= needed || least * sqrt((double)a->m) >= w.noise / HSVD_ROUNDINGS;
 }
 
 /* Between the least and the greatest of the exponents that are finite. */

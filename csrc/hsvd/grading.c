@@ -2,9 +2,6 @@
 #include "dense/scan.h"
 #include "analysis/tolerances.h"
 #include "hsvd/plan.h"
-#include "simd/scaling.h"
-
-#define SHORTEST_SQUARE (HSVD_SHORTEST_ROW * HSVD_SHORTEST_ROW)
 
 INLINE vec squares_at(const signed_matrix *a, ptrdiff_t i, ptrdiff_t j, scaling by) {
     return abs2(scaled(numpy_load(a->g + (i * a->step + j) * PARTS, a->n - j), by));
@@ -17,7 +14,7 @@ static void survey_columns(grading *p) {
     }
     for (ptrdiff_t j = 0; j < p->n; j++) {
         p->leading_columns += p->columns[j] >= LEADING * p->greatest_column;
-        p->resolved_columns += p->columns[j] >= SHORTEST_SQUARE;
+        p->resolved_columns += p->columns[j] >= HSVD_SHORTEST_ROW * HSVD_SHORTEST_ROW;
     }
 }
 
@@ -42,7 +39,7 @@ static bool rows_are_graded(const grading *p, measuring *s, hsvd_context *contex
     s->weights = hsvd_take(&context->scratch, whole_vectors(p->n));
     s->rows = hsvd_take(&context->scratch, p->m);
     for (ptrdiff_t j = 0; j < p->n; j += LANES)
-        store(s->weights + j, 1 / vmax(load(p->columns + j), splat(SHORTEST_SQUARE)));
+        store(s->weights + j, 1 / vmax(load(p->columns + j), splat(HSVD_SHORTEST_ROW * HSVD_SHORTEST_ROW)));
     const tally t = fold_rows((fold){add_weighted_rows, s, p->m, 0, 1, work_of_entries(p->m, p->n)}, context);
     ptrdiff_t leading = 0;
     for (ptrdiff_t i = 0; i < p->m; i++)

@@ -6,7 +6,6 @@
 #include "jacobi/spans.h"
 #include "hsvd/slice.h"
 #include "hsvd/checks.h"
-#include "simd/scaling.h"
 
 typedef struct {
     const slice *x;

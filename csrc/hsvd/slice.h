@@ -97,3 +97,13 @@ void KERNEL(deliver)(const slice *, const solution *, const lower_factor *lower)
 
 /* batched.c: the task for a chunk. Its slices fill the lanes again after some have had the RRD. */
 void KERNEL(solve_chunk)(void *stack, ptrdiff_t index, hsvd_context *);
+
+/* A slice, and its RRD if it has had one. The lanes then get its L. */
+typedef struct {
+    slice x;
+    const lower_factor *lower;
+    bool solved;
+} member;
+
+/* batched_jacobi.c: delivers the results of those among up to LANES members that it solves. */
+void KERNEL(solve_lanes)(member *, int count, hsvd_stage);

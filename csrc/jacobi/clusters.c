@@ -7,9 +7,6 @@
 /* A smaller cluster is swept sooner than it is solved. */
 #define LEAST_CLUSTER 16
 
-/* The guess mixes its rows to ε of the longest, so their lengths may differ by no more than a window's. */
-#define MOST_SPREAD 0x1p20
-
 /* The sweeps that a strong pair needs. The eigensolver costs as much as a product with its order and so many
  * columns more. */
 #define SWEEPS_OF_STRONG_PAIR 3
@@ -22,7 +19,7 @@ static bool pays(const sweeper *z, row_choice rows, double pairs, double sweep_c
         longest = greater(z->norm[rows.which[i]], longest);
     }
     const double count = (double)rows.count, width = (double)((z->w.span + z->uh.span) * LANES);
-    return rows.count >= LEAST_CLUSTER && longest <= MOST_SPREAD * shortest &&
+    return rows.count >= LEAST_CLUSTER && longest * sqrt(MILD_RANGE) <= shortest &&
            SWEEPS_OF_STRONG_PAIR * sweep_cost * pairs * width >
                count * count * (width + count + OVERHEAD_OF_EIGENSOLVER);
 }

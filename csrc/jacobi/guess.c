@@ -3,10 +3,6 @@
 #include "dense/product.h"
 #include "jacobi/passes.h"
 
-/* The rows of large values are coupled to the others by ε of the greatest. That moves no value above this
- * fraction of it. */
-#define DEEP 0x1p-36
-
 /* Returns the count of eigenvalues that need no row, and leaves those measured. */
 static ptrdiff_t settle_large(const sweeper *z, const double *values, double longest_square) {
     const double greatest = greater(fabs(values[0]), longest_square);

@@ -7,9 +7,6 @@
 #include "dense/block.h"
 #include "analysis/tolerances.h"
 
-/* Such an angle is its own sine and tangent. */
-#define TINY_ANGLE 0x1p-27
-
 /* The noise of a row into which any other may have been mixed: above every square. */
 #define MIXED 0x1p1020
 
@@ -88,7 +85,7 @@ typedef struct {
 } plane;
 
 INLINE plane plane_rotation(num a, vec gap, mask wanted) {
-    if (!any(wanted & ~less(largest_part(a), TINY_ANGLE * vabs(gap)))) {
+    if (!any(wanted & ~less(largest_part(a), HSVD_TINY_ANGLE * vabs(gap)))) {
         const num sin = nchoose(wanted, ndiv(a, gap), zero());
         return (plane){-0.5 * abs2(sin), real_dot(sin, a), sin};
     }

@@ -5,7 +5,6 @@
 #include "kogbetliantz/iterate.h"
 #include "kogbetliantz/hsvd2.h"
 #include "kogbetliantz/tables.h"
-#include "runtime/kernel.h"
 
 /* Lists the padded / 2 stops, loop after loop. Idle indices pair up as they stand in `order`, and have the
  * identity for their table. `scratch` holds 2 padded indices. */

@@ -2,8 +2,6 @@
 #include "kogbetliantz/iterate.h"
 #include "kogbetliantz/hsvd2.h"
 #include "kogbetliantz/tables.h"
-#include "runtime/kernel.h"
-#include "analysis/tolerances.h"
 
 INLINE void set_coefficients(double *table, ptrdiff_t i, num self, num partner, int lane) {
     nstore_lane(table + table_index(i, SELF), 1, self, lane);

@@ -3,7 +3,6 @@
 
 #include "dense/scan.h"
 #include "lstsq/equilibration.h"
-#include "simd/scaling.h"
 
 /* Rows are compared with the columns scaled to 2 to this power, so that one 570 decades lighter has a size.
  */

@@ -2,12 +2,10 @@
  *
  * Let B be the equilibrated matrix with unit columns. Rounding errors in its entries have a norm of about
  * ν = ε (longest column + longest row), and those of the QR add 2^-52 ‖B‖. A solution along a singular vector
- * with the value σ is 1 / σ times as long as its image, so rounding it misses that image by ν / σ. */
+ * with the value σ is 1 / σ times as long as its image, so rounding it misses that image by ν / σ. A value
+ * within the usual number of roundings is zero, unless NumPy's cut, max(m, n) ε ‖B‖, is lower. */
 #include "lstsq/rank.h"
 #include "analysis/tolerances.h"
-
-/* A singular value up to so many ν is zero. NumPy's cut, max(m, n) ε ‖B‖, stands in where it is lower. */
-#define ZERO_VALUE 8
 
 /* Data that have been through arithmetic carry more. So values up to a higher level are zero too, if the next
  * is larger by a gap that no smooth spectrum has. In double precision that level is the greater of so many ν,
@@ -44,7 +42,7 @@ typedef struct {
 static levels levels_for(ptrdiff_t m, double longest_row, double norm, double rounding) {
     const double of_entries = hsvd_rounding_norm(rounding, longest_row),
                  nu = rounding > 0 ? of_entries + DBL_EPSILON * norm : 0;
-    const double zero = lesser(ZERO_VALUE * nu, (double)m * rounding * norm);
+    const double zero = lesser(HSVD_ROUNDINGS * nu, (double)m * rounding * norm);
     if (rounding > DBL_EPSILON)
         return (levels){nu, zero, SUSPECT_VALUE_IN_SINGLE * nu, GAP_IN_SINGLE};
     return (levels){nu, zero, greater(SUSPECT_VALUE, SUSPECT_VALUE_OF_ROW * (double)m) * of_entries, GAP};

@@ -9,7 +9,6 @@
 #include "analysis/condition.h"
 #include "precision/exact.h"
 #include "rrd/entries.h"
-#include "simd/scaling.h"
 
 /* A generous bound on the error that one step adds to h_ij, relative to its mass. */
 #define STEP_ERROR (8 * ROUNDING)

@@ -6,7 +6,6 @@
 #include "dense/operand.h"
 #include "dense/scan.h"
 #include "rrd/elimination_layout.h"
-#include "simd/scaling.h"
 #include "analysis/tolerances.h"
 
 /* The low word of a smaller multiplier would underflow. */

@@ -11,7 +11,6 @@
 #include "analysis/tolerances.h"
 #include "dense/scan.h"
 #include "rrd/elimination_layout.h"
-#include "simd/scaling.h"
 
 /* No entry above this fraction of its mass is noise. That is generous, as a mass is only a sample. */
 #define CANCELLED 0x1p-24

@@ -1,7 +1,6 @@
 /* The J-LQ's work on one strip of LANES rows: all of its cubic cost. Strips are independent. */
 #include "dense/scan.h"
 #include "rrd/jlq_layout.h"
-#include "simd/scaling.h"
 #include "analysis/tolerances.h"
 
 /* Sums run over this many columns at a time, which keeps their rounding errors from growing with n. */

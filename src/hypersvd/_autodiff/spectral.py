@@ -17,15 +17,13 @@ from hypersvd._autodiff.arithmetic import (
     is_complex,
     reciprocal,
 )
+from hypersvd._core.tolerances import ROUNDINGS
 from hypersvd._types import Tensor
 
 Function = Callable[[Tensor], Tensor]
 
 # Eigenvalues that are further apart than this fraction of the largest always take the plain quotients.
 APART = 2.0**-6
-
-# The errors of a value of f, in roundings of it and of its argument.
-ROUNDINGS = 8
 
 COUPLED = (
     "funmh has a derivative only if f acts on each eigenvalue alone. Normalise the matrix that it returns "
