@@ -16,6 +16,10 @@ def _adjoint(A):
     return (A.conjugate() if isinstance(A, flint.acb_mat) else A).transpose()
 
 
+def _hermitian_part(A):
+    return ((_matrix(A) + _adjoint(_matrix(A))) * 0.5).mid()
+
+
 def _square(x):
     return (_adjoint(x) * x)[0, 0].real.mid()
 
@@ -59,10 +63,14 @@ def _count_below(diagonal, squares, x):
     return count
 
 
+def _is_within(diagonal, squares, i, value, tolerance):
+    low, high = ((value + side * tolerance * abs(value)).mid() for side in (-1, 1))
+    return _count_below(diagonal, squares, low) <= i < _count_below(diagonal, squares, high)
+
+
 def _assert_within(diagonal, squares, values, tolerance):
     for i, value in enumerate(values):
-        low, high = ((value + side * tolerance * abs(value)).mid() for side in (-1, 1))
-        assert _count_below(diagonal, squares, low) <= i < _count_below(diagonal, squares, high), (i, value)
+        assert _is_within(diagonal, squares, i, value, tolerance), (i, value)
 
 
 def _bits(values):
@@ -73,6 +81,18 @@ def assert_eigenvalues(H, values, tolerance):
     """Each of the nonzero `values` is within a relative `tolerance` of its eigenvalue of H."""
     with flint.ctx.workprec(bits := _bits(values)):
         _assert_within(*_of_hermitian(H, bits), [flint.arb(x) for x in np.sort(values)], tolerance)
+
+
+def eigenvalue_error(H, B, first, *runs):
+    """A power of two above the relative errors of some runs of nonzero eigenvalues, which start at
+    `first`."""
+    with flint.ctx.workprec(bits := 3 * _bits(abs(H[H != 0])) + 100):
+        parts = _of_hermitian(H, bits) if B is None else _of_pencil(H, B, bits)
+        error = 2.0**-50
+        for i, value in (pair for run in runs for pair in enumerate(map(flint.arb, run), first)):
+            while error < 1 and not _is_within(*parts, i, value, error):
+                error *= 2
+        return error
 
 
 def assert_values(G, J, signed, tolerance):
@@ -86,7 +106,14 @@ def assert_values(G, J, signed, tolerance):
 @remembered
 def _of_hermitian(H, bits):
     with flint.ctx.workprec(bits):
-        return _tridiagonal(_matrix(H).mid())
+        return _tridiagonal(_hermitian_part(H))
+
+
+@remembered
+def _of_pencil(H, B, bits):
+    with flint.ctx.workprec(bits):
+        inverse = _cholesky(_matrix(B + 0 * H)).inv().mid()
+        return _tridiagonal((inverse * _hermitian_part(H + 0 * B) * _adjoint(inverse)).mid())
 
 
 @remembered

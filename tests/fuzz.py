@@ -11,6 +11,7 @@ NAMES = [
     "factors",
     "blocks",
     "values",
+    "graded",
     "fits",
     "functions",
     "pencils",

@@ -4,7 +4,7 @@
 #include "dense/sort.h"
 #include "eigh/pencil.h"
 
-void KERNEL(refine_eigenvectors)(const pencil *p, block x, const double *given) {
+bool KERNEL(refine_eigenvectors)(const pencil *p, block x, ptrdiff_t count, const double *given) {
     hsvd_arena *scratch = &p->context->scratch;
     HSVD_SCOPE(scratch);
     const ptrdiff_t n = p->n;
@@ -12,18 +12,18 @@ void KERNEL(refine_eigenvectors)(const pencil *p, block x, const double *given) 
     double *values = hsvd_take_zeros(scratch, whole_vectors(n));
     double *units = p->b ? hsvd_take_zeros(scratch, whole_vectors(n)) : NULL;
     const double heaviest = p->b ? KERNEL(largest_double)(p->scales, n) : 1;
-    for (ptrdiff_t i = 0; i < n; i++) {
+    for (ptrdiff_t i = 0; i < n && units; i++)
+        units[i] = p->scales[i] / heaviest;
+    for (ptrdiff_t i = 0; i < count; i++) {
         if (!(fabs(given[i]) < INFINITY))
-            return;
+            return true;
         values[i] = fabs(given[i]) < DBL_MIN ? 0 : scale_by(splat(given[i]), splat(shift))[0];
-        if (units)
-            units[i] = p->scales[i] / heaviest;
     }
     const block h = new_block(scratch, n, n), b = p->b ? new_block(scratch, n, n) : (block){0};
     KERNEL(load_hermitian)(p->h, n, shift, 0, h, (block){0}, p->context);
     if (p->b)
         KERNEL(load_hermitian)(p->b, n, 0, 0, b, (block){0}, p->context);
-    KERNEL(refine_eigenpairs)(&(eigenpairs){n, h, b, x, values, units}, p->context);
+    return KERNEL(refine_eigenpairs)(&(eigenpairs){n, count, h, b, x, values, units}, p->context);
 }
 
 typedef struct {
@@ -77,6 +77,6 @@ void KERNEL(finish_eigenvectors)(void *job, ptrdiff_t index, hsvd_context *conte
     KERNEL(copy)(adjoint_of(in_numpy(p.s->x + index * n * n * PARTS, n)), n, n, 0,
                  with_rows(in_block(x), rows), context);
     if (refines)
-        KERNEL(refine_eigenvectors)(&p, x, values);
+        KERNEL(refine_eigenvectors)(&p, x, n, values);
     (COMPLEX || p.b ? KERNEL(deliver_eigenvectors) : store_vectors)(&p, x, rows);
 }

@@ -1,8 +1,10 @@
 /* The first try for a Hermitian matrix.
  *
- * One without much grading gets an ordinary eigendecomposition, which levels.c refines. An a posteriori check
- * says whether the entries could determine any value better than that. If so, the caller factors the matrix,
- * and its factor takes the route of the HSVD. Either way, eigenvectors.c has the last stage. */
+ * It gets a first guess, which levels.c refines: from the ordinary eigensolver, or if it is graded, from
+ * windows.c. An a posteriori check says whether the entries could determine any value better than that. If
+ * so, the caller factors the matrix, and its factor takes the route of the HSVD. Either way, eigenvectors.c
+ * has the last stage. */
+#include "cholesky/attempts.h"
 #include "precision/exact.h"
 #include "dense/eigh.h"
 #include "dense/product.h"
@@ -10,6 +12,7 @@
 #include "dense/sort.h"
 #include "eigh/levels.h"
 #include "eigh/pencil.h"
+#include "eigh/windows.h"
 
 /* Beside the norm: the refinement leaves 14 digits in values above the first, and none in those below the
  * second. */
@@ -24,6 +27,9 @@
  * to the factor if they are longer than this. */
 #define DEEP_IN_PENCIL 0x1p-16
 #define LONGEST_VECTOR 0x1p8
+
+/* Beside the root of the largest entry. What NEGLIGIBLE_ENTRY drops is 2^-90 of such a row's diagonal. */
+#define LEAST_SCALE 0x1p-105
 
 /* Up to this order the lanes are the faster even for one matrix, since they need no shuffles. */
 #define LONE_LANE_ORDER 6
@@ -88,7 +94,7 @@ static range start(const pencil *p, level *v, bool all, int64_t *order) {
     const block a = standard_form(p, v->h);
     const double *phases = KERNEL(tridiagonal_eigh)(a, p->n, 0, v->values, v->x, p->context);
     v->norm_of_all = fabs(v->values[0]);
-    v->large = count_of_large(v->values, p->n);
+    v->large = all && v->scales ? 0 : count_of_large(v->values, p->n);
     v->deep = fabs(v->values[p->n - 1]) < (p->k ? DEEP_IN_PENCIL : DEEP) * v->norm_of_all;
     sort_indices(v->values, p->n, RISING, order);
     const range rows = choose_rows(p, v, all, order);
@@ -97,6 +103,67 @@ static range start(const pencil *p, level *v, bool all, int64_t *order) {
     if (p->k)
         unreduce(p, x, rows.last - rows.first);
     return rows;
+}
+
+static bool has_long_vector(const pencil *p, const level *v) {
+    for (ptrdiff_t i = v->large; i < p->n && p->k; i++)
+        if (length_of(v->x, i, false)[0] > LONGEST_VECTOR)
+            return true;
+    return false;
+}
+
+/* to := the Hermitian `from`, with its rows and columns in that order. */
+static void permute(operand from, ptrdiff_t n, const int64_t *order, operand to, hsvd_context *context) {
+    HSVD_SCOPE(&context->scratch);
+    const operand columns = in_block(new_block(&context->scratch, n, n));
+    KERNEL(copy)(adjoint_of(with_rows(from, order)), n, n, 0, columns, context);
+    KERNEL(copy)(with_rows(columns, order), n, n, 0, to, context);
+}
+
+/* The standard form of a pencil keeps the grading of H only if the light rows come first. So B is factored
+ * again, in that order. */
+static bool guess_graded(const pencil *p, const level *v, range wanted) {
+    hsvd_arena *scratch = &p->context->scratch;
+    HSVD_SCOPE(scratch);
+    const ptrdiff_t n = p->n;
+    if (!p->k)
+        return KERNEL(guess_in_windows)(standard_form(p, v->h), n, wanted, v->values, v->x, p->context);
+    int64_t *order = HSVD_TAKE(scratch, int64_t, n);
+    double *b = hsvd_take(scratch, n * n * PARTS), *k = hsvd_take(scratch, n * n * PARTS);
+    sort_indices(v->scales, n, RISING, order);
+    permute(in_numpy(p->b, n), n, order, in_numpy(b, n), p->context);
+    permute(in_block(v->h), n, order, in_block(v->x), p->context);
+    if (!KERNEL(without_pivoting)(&(hsvd_cholesky){n, .a = b, .upper = true, .out = k}, p->context))
+        return false;
+    const pencil sorted = {.n = n, .k = k, .context = p->context};
+    const block a = standard_form(&sorted, v->x);
+    if (!KERNEL(guess_in_windows)(a, n, wanted, v->values, v->x, p->context))
+        return false;
+    unreduce(&sorted, v->x, n);
+    KERNEL(copy)(adjoint_of(in_block(v->x)), n, n, 0, with_rows(in_block(a), order), p->context);
+    KERNEL(copy)(adjoint_of(in_block(a)), n, n, 0, in_block(v->x), p->context);
+    return true;
+}
+
+/* The rows whose values are below half of each wanted one come first, and are not refined. */
+static bool solve_graded(const pencil *p, level *v, range wanted, int64_t *order) {
+    for (ptrdiff_t i = 0; i < p->n; i++)
+        if (v->scales[i] < LEAST_SCALE)
+            return false;
+    if (!guess_graded(p, v, wanted))
+        return false;
+    sort_indices(v->values, p->n, RISING, order);
+    double least = INFINITY;
+    for (ptrdiff_t place = wanted.first; place < wanted.last; place++)
+        least = lesser(fabs(v->values[order[place]]), least);
+    for (ptrdiff_t i = 0; i < p->n; i++)
+        if (fabs(v->values[i]) < least / 2)
+            swap_pairs(v->values, v->x, i, v->large++);
+    if (v->large)
+        sort_indices(v->values, p->n, RISING, order);
+    v->graded = 1;
+    v->vectors = p->s->x;
+    return !has_long_vector(p, v) && KERNEL(refine)(v, p->context);
 }
 
 /* |x|ᵀ |H| |x| from below: by the diagonal if that is enough, and otherwise row by row until it is. */
@@ -128,8 +195,6 @@ static bool passes_check(const pencil *p, const level *v) {
     ptrdiff_t zeros = 0;
     for (ptrdiff_t i = v->large; i < p->n; i++) {
         const double size = fabs(v->values[i]) / v->norm_of_all;
-        if (p->k && length_of(v->x, i, false)[0] > LONGEST_VECTOR)
-            return false;
         zeros += size < UNRESOLVED;
         v->values[i] = size < UNRESOLVED ? 0 : v->values[i];
         if (size >= UNRESOLVED && size < RESOLVED &&
@@ -140,8 +205,14 @@ static bool passes_check(const pencil *p, const level *v) {
            KERNEL(exact_rank)(&(given_matrix){p->h, p->n, p->n, true}, p->context) == p->n - zeros;
 }
 
-/* The rows of the wanted values, ascending. `order` is that before the refinement, in which the small ones
- * are a run. */
+static bool solve_mild(const pencil *p, level *v, bool all, int64_t *order) {
+    const range known = start(p, v, all, order);
+    v->vectors = p->s->x || check_needs_vectors(v);
+    return known.last <= v->large ||
+           (!has_long_vector(p, v) && KERNEL(refine)(v, p->context) && passes_check(p, v));
+}
+
+/* The rows of the wanted values, ascending. `order` is that before the refinement. */
 static const int64_t *wanted_rows(const pencil *p, const level *v, int64_t *order) {
     hsvd_arena *scratch = &p->context->scratch;
     const ptrdiff_t count = p->s->count, smalls = p->n - v->large;
@@ -158,45 +229,60 @@ static const int64_t *wanted_rows(const pencil *p, const level *v, int64_t *orde
     return rows;
 }
 
-static void try_slice(void *job, ptrdiff_t index, hsvd_context *context) {
-    hsvd_arena *scratch = &context->scratch;
-    const hsvd_pencils *s = job;
-    const ptrdiff_t n = s->n;
-    s->solved[index] = !s->b && n <= LONE_LANE_ORDER && KERNEL(refine_in_lanes)(s, index, 1, scratch);
-    if (s->solved[index])
-        return;
-    const pencil p = KERNEL(pencil_of)(s, index, context);
-    if (p.largest == 0 || !(ldexp(p.least_used_row, (int)s->thresholds->level_bits) >= p.largest))
-        return;
-    const int shift = exponent_of(&p);
-    const bool refines = s->x && (is_graded(&p) || (p.has_zero && !p.b && s->count == n));
+/* With `windows`, for those values of a graded matrix. */
+static bool attempt(const pencil *p, const range *windows) {
+    hsvd_arena *scratch = &p->context->scratch;
+    HSVD_SCOPE(scratch);
+    const hsvd_pencils *s = p->s;
+    const ptrdiff_t n = p->n;
+    const int shift = exponent_of(p);
+    const bool graded = is_graded(p), refines = s->x && (graded || (p->has_zero && !p->b && s->count == n));
     level v = {n, .x = new_block(scratch, n, n), hsvd_take(scratch, n)};
     int64_t *order = HSVD_TAKE(scratch, int64_t, n);
     {
         HSVD_SCOPE(scratch);
         v.h = new_block(scratch, n, n);
-        if (KERNEL(load_hermitian)(p.h, n, -shift, NEGLIGIBLE_ENTRY, v.h, v.low, context)) {
+        if (KERNEL(load_hermitian)(p->h, n, -shift, NEGLIGIBLE_ENTRY, v.h, v.low, p->context)) {
             v.low = new_block(scratch, n, n);
-            KERNEL(load_hermitian)(p.h, n, -shift, NEGLIGIBLE_ENTRY, v.h, v.low, context);
+            KERNEL(load_hermitian)(p->h, n, -shift, NEGLIGIBLE_ENTRY, v.h, v.low, p->context);
         }
-        const range known = start(&p, &v, refines, order);
-        v.vectors = s->x || check_needs_vectors(&v);
-        if (known.last > v.large) {
-            KERNEL(refine)(&v, context);
-            if (!passes_check(&p, &v))
-                return;
-        }
+        v.scales = graded || windows ? KERNEL(hermitian_scales)(v.h, n, p->context) : NULL;
+        if (!(windows ? solve_graded(p, &v, *windows, order) : solve_mild(p, &v, refines, order)))
+            return false;
     }
-    const int64_t *rows = wanted_rows(&p, &v, order);
+    const int64_t *rows = wanted_rows(p, &v, order);
+    double *values = s->values + p->index * s->count;
     for (ptrdiff_t i = 0; i < n; i += LANES)
         store_some(v.values + i, n - i, scale_by(load_some(v.values + i, n - i), splat(shift)));
     for (ptrdiff_t i = 0; i < s->count; i++)
-        s->values[index * s->count + i] = v.values[rows[i]];
-    if (refines)
-        KERNEL(refine_eigenvectors)(&p, v.x, v.values);
+        values[i] = v.values[rows[i]];
+    if (refines && windows && v.large) {
+        const block x = new_block(scratch, s->count, n);
+        KERNEL(copy)(with_rows(in_block(v.x), rows), s->count, n, 0, in_block(x), p->context);
+        if (!KERNEL(refine_eigenvectors)(p, x, s->count, values))
+            return false;
+    } else if (refines)
+        KERNEL(refine_eigenvectors)(p, v.x, n, v.values);
     if (s->x)
-        KERNEL(deliver_eigenvectors)(&p, v.x, rows);
-    s->solved[index] = true;
+        KERNEL(deliver_eigenvectors)(p, v.x, rows);
+    return true;
+}
+
+/* A subset of a graded matrix is first tried without the values below it. */
+static bool is_solved(const hsvd_pencils *s, ptrdiff_t index, hsvd_context *context) {
+    if (!s->b && s->n <= LONE_LANE_ORDER && KERNEL(refine_in_lanes)(s, index, 1, &context->scratch))
+        return true;
+    const pencil p = KERNEL(pencil_of)(s, index, context);
+    if (p.largest == 0)
+        return false;
+    const bool is_mild = ldexp(p.least_used_row, (int)s->thresholds->level_bits) >= p.largest;
+    if (s->count < s->n && is_graded(&p) && attempt(&p, &(range){s->first, s->first + s->count}))
+        return true;
+    return attempt(&p, is_mild ? NULL : &(range){0, s->n});
+}
+
+static void try_slice(void *job, ptrdiff_t index, hsvd_context *context) {
+    ((hsvd_pencils *)job)->solved[index] = is_solved(job, index, context);
 }
 
 /* Once all lanes have failed, the rest of the chunk is likely to be of their kind, and is not tried. */

@@ -30,7 +30,7 @@ bool KERNEL(load_hermitian)(const double *h, ptrdiff_t n, int exponent, double l
 /* batched.c: for up to LANES slices without a B. Returns a bit for each that it has solved. */
 unsigned KERNEL(refine_in_lanes)(const hsvd_pencils *, ptrdiff_t first, ptrdiff_t count, hsvd_arena *);
 
-/* eigenvectors.c. The first takes all n rows of X, and values in the caller's units. In the second, row
+/* eigenvectors.c. The first is refine_eigenpairs, for values in the caller's units. In the second, row
  * rows[i] of X goes to column i. */
-void KERNEL(refine_eigenvectors)(const pencil *, block x, const double *values);
+bool KERNEL(refine_eigenvectors)(const pencil *, block x, ptrdiff_t count, const double *values);
 void KERNEL(deliver_eigenvectors)(const pencil *, block x, const int64_t *rows);

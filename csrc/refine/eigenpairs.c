@@ -1,8 +1,7 @@
 /* The tiny components of eigenvectors. */
 #include "refine/newton.h"
 
-/* A sparse H is treated if a component is tiny, and so has fewer than ten digits. Then all small ones are. */
-#define TINY 0x1p-20
+/* If a sparse H has a tiny component, all below this are treated. */
 #define SMALL 0x1p-8
 
 /* A component takes a step that is so many times its own error, and at most so many ε. */
@@ -64,13 +63,14 @@ static double *sizes_of_rows(block a, ptrdiff_t n, const double *units, hsvd_are
     return sizes;
 }
 
-/* For all n vectors, best by falling magnitude of their values. */
-void KERNEL(refine_eigenpairs)(const eigenpairs *p, hsvd_context *context) {
+/* It needs all n vectors, best by falling magnitude of their values. Fewer are only checked, and the result
+ * is false if a residual is above rounding. */
+bool KERNEL(refine_eigenpairs)(const eigenpairs *p, hsvd_context *context) {
     hsvd_arena *scratch = &context->scratch;
     HSVD_SCOPE(scratch);
     const ptrdiff_t n = p->n;
-    equation e = {.count = n,
-                  .known = n,
+    equation e = {.count = p->count,
+                  .known = p->count,
                   .length = n,
                   .width = n,
                   .x = p->x,
@@ -85,14 +85,17 @@ void KERNEL(refine_eigenpairs)(const eigenpairs *p, hsvd_context *context) {
                   .sizes_in_b = sizes_of_rows(p->b, n, p->units, scratch),
                   .units = p->units};
     const bool graded = any(are_spread(e.sizes, n, false) | are_spread(e.sizes_in_b, n, false));
-    const bool decays =
-        !p->b.data && has_entry_within(p->h, n, n, 0, 0) && has_entry_within(p->x, n, n, 0x1p-1074, TINY);
-    if (!graded && !decays)
-        return;
-    e.y = p->b.data ? zero_block(scratch, n, n) : p->x;
+    const bool all = p->count == n, is_sparse = !p->b.data && has_entry_within(p->h, n, n, 0, 0);
+    const bool decays = all && is_sparse && has_entry_within(p->x, n, n, 0x1p-1074, TINY_COMPONENT);
+    if (all && !graded && !decays)
+        return true;
+    e.y = p->b.data ? zero_block(scratch, p->count, n) : p->x;
     newton s = new_newton(&e, scratch, false);
+    if (!all)
+        return !find_residual(&e, &s, context, false);
     if (decays)
         follow_decay(&e, &s, context);
     if (graded && find_residual(&e, &s, context, false))
         iterate(&e, &s, context, false);
+    return true;
 }

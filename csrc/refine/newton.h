@@ -11,10 +11,7 @@
 #include "dense/solve.h"
 #include "refine/vectors.h"
 
-/* The terms of a row x are Σ |x_j| sizes_j. Rounding alone leaves its residual ε times those. A residual
- * within the first multiple of that is accepted. A component of it along another row is taken out only above
- * the second. */
-#define ROUNDINGS 16
+/* A component of a residual along another row is taken out only above so many ε of its terms. */
 #define ROUNDINGS_OF_PART 2
 
 /* A step gains up to 16 decades, so one or two are the rule. This many would cross the range of a double. */
@@ -168,7 +165,7 @@ INLINE unsigned finish_residual(const equation *e, const newton *s, ptrdiff_t i,
         weighted = vmax(largest_part(r) * unit_at(e, j), weighted);
     }
     set_cell(s->terms, i, terms, batched);
-    return LARGE_RESIDUAL * any(less(ROUNDINGS * DBL_EPSILON * terms, weighted));
+    return LARGE_RESIDUAL * any(less(ROUNDINGS_OF_RESIDUAL * DBL_EPSILON * terms, weighted));
 }
 
 INLINE unsigned measure_row(const equation *e, const newton *s, ptrdiff_t i, bool batched) {

@@ -7,6 +7,13 @@
 #include "dense/operand.h"
 #include "analysis/tolerances.h"
 
+/* The terms of a row x are Σ |x_j| sizes_j. Rounding alone leaves its residual ε times those. One within this
+ * multiple of that is accepted. */
+#define ROUNDINGS_OF_RESIDUAL 16
+
+/* A component of an ordinary eigenvector that is below this has fewer than ten digits. */
+#define TINY_COMPONENT 0x1p-20
+
 /* The rows of U*, or those of Vinv. The arrays have a cell for each entry of a row, and are padded. */
 typedef struct {
     block rows;
@@ -28,7 +35,7 @@ typedef struct {
 
 /* The solution of H x = λ B x, for a B with its diagonal near 1. H's entries are below 2^REFINED_EXPONENT. */
 typedef struct {
-    ptrdiff_t n;
+    ptrdiff_t n, count;   /* of the columns of X, and of its rows */
     block h, b, x;        /* b has no data if B = I */
     const double *values; /* padded with zeros */
     const double *units;  /* at most 1: what each row of the residual weighs for the caller; or NULL */
@@ -57,7 +64,7 @@ INLINE side holding(side s, block rows, ptrdiff_t count, const double *signs) {
 
 /* triplets.c and eigenpairs.c, both by newton.h */
 void KERNEL(refine_triplets)(const triplets *, hsvd_context *);
-void KERNEL(refine_eigenpairs)(const eigenpairs *, hsvd_context *);
+bool KERNEL(refine_eigenpairs)(const eigenpairs *, hsvd_context *);
 
 /* phases.c */
 void KERNEL(fix_phases)(const side *left, block right, ptrdiff_t rank, const double *places, bool batched,

@@ -50,6 +50,22 @@ cdef inline void average(
     put(to, p, re, im, is_complex)
 
 
+def mirrored(H, bint lower):
+    """A Hermitian stack from the lower or the upper triangles of one in any shape and layout."""
+    H = H.copy()
+    cdef ptrdiff_t _, i, j, n = H.shape[H.ndim - 1], down = n if lower else 1, across = 1 if lower else n
+    cdef bint is_complex = H.itemsize == 16
+    cdef double *h = doubles(H)
+    cdef Number x
+    for _ in range(<ptrdiff_t>H.size // max(n * n, 1)):
+        for i in range(n):
+            for j in range(i + 1):
+                x = entry(h, i * down + j * across, is_complex)
+                put(h, j * down + i * across, x.re, 0 - x.im if j < i else 0, is_complex)
+        h += n * n << is_complex
+    return H
+
+
 cdef inline double root_of(const double *h, ptrdiff_t i, ptrdiff_t n, bint is_complex) noexcept nogil:
     return sqrt(fabs(entry(h, i * (n + 1), is_complex).re))
 

@@ -24,8 +24,8 @@ MOST_AXES = 64
 def _unwrapped(value: Any, name: str, depth: int) -> Any:
     """What `numpy.asarray` can take without loss. It would drop masks without a word: NumPy's own, astropy's,
     those in a Dask array's chunks, and those of the rows in a list."""
-    if isinstance(value, list | tuple):
-        if not value or not depth or isinstance(value[0], float | int | complex):
+    if isinstance(value, (list, tuple)):
+        if not value or not depth or isinstance(value[0], (float, int, complex)):
             return value
         return [_unwrapped(item, name, depth - 1) for item in value]
     if type(value) is np.ndarray:

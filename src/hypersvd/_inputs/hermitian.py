@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hypersvd._core.rounding import LEAST_ABSOLUTE
-from hypersvd._core.symmetry import is_hermitian
+from hypersvd._core.symmetry import is_hermitian, mirrored
 from hypersvd._core.tolerances import asymmetry_tolerance
 from hypersvd._core.vectors import adjoint
 from hypersvd._errors import index_name, warn_of_rounding
@@ -31,6 +31,8 @@ def check_hermitian(
         return plain
     check_triangle(UPLO)
     given = as_numbers(H, name)
+    if (UPLO is not None or given is not H) and (plain := plain_hermitian(given, lenient, UPLO)) is not None:
+        return plain
     check_square(given.shape, name)
     stack, n, single = given.shape[:-2], given.shape[-1], is_single(given.dtype)
 
@@ -40,7 +42,7 @@ def check_hermitian(
     finite = finite_slices(matrices, name, lenient)
     matrices = matrices.reshape(math.prod(stack), n, n)
     if UPLO is not None:
-        matrices = matrices + np.where(np.eye(n, dtype=bool), 0, adjoint(matrices))
+        matrices = mirrored(matrices, UPLO in "Ll")
     elif not is_hermitian(matrices, asymmetry_tolerance(n, single)):
         usable = matrices if finite is None else np.where(finite[:, None, None], matrices, 0)
         advice = 'UPLO="L" or UPLO="U" to read one triangle alone, or ' * takes_triangles

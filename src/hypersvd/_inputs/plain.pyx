@@ -15,6 +15,7 @@ from hypersvd._core.scan cimport are_signs, largest_of
 from hypersvd._core.symmetry cimport are_hermitian
 from hypersvd._core.memory cimport doubles
 
+from hypersvd._core.symmetry import mirrored
 from hypersvd._types import Origin, Problem, System, plus_signs
 
 cdef enum:
@@ -120,10 +121,15 @@ def plain_system(A, b, bint lenient):
     return new_tuple(System, (matrices, B, origin_of(A, &a, lenient), sides.axes == 1, a.single, None, None))
 
 
-def plain_hermitian(H, bint lenient):
+def plain_hermitian(H, bint lenient, UPLO=None):
     """H with one stack axis, and its Origin."""
     cdef Plain h = look_at(H)
-    matrices = finite_stack(H, &h) if h.axes >= 2 and h.rows == h.columns else None
+    if h.axes < 2 or h.rows != h.columns:
+        return None
+    if UPLO is not None:
+        H = mirrored(in_rows(H, &h), UPLO in "Ll")
+        h.data = doubles(H)
+    matrices = finite_stack(H, &h)
     if matrices is None:
         return None
     if not are_hermitian(h.data, h.count, h.rows, h.is_complex, hsvd_asymmetry_tolerance(h.rows, h.single)):
