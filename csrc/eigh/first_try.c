@@ -145,7 +145,8 @@ static bool guess_graded(const pencil *p, const level *v, range wanted) {
     return true;
 }
 
-/* The rows whose values are below half of each wanted one come first, and are not refined. */
+/* The rows whose values are below half of each wanted one come first, and are not refined. Their values may be
+ * off by ε of the norm, so the wanted ones must stand clear of that. */
 static bool solve_graded(const pencil *p, level *v, range wanted, int64_t *order) {
     for (ptrdiff_t i = 0; i < p->n; i++)
         if (v->scales[i] < LEAST_SCALE)
@@ -156,7 +157,8 @@ static bool solve_graded(const pencil *p, level *v, range wanted, int64_t *order
     double least = INFINITY;
     for (ptrdiff_t place = wanted.first; place < wanted.last; place++)
         least = lesser(fabs(v->values[order[place]]), least);
-    for (ptrdiff_t i = 0; i < p->n; i++)
+    const double norm = greater(-v->values[order[0]], v->values[order[p->n - 1]]);
+    for (ptrdiff_t i = 0; i < p->n && least >= MILD_RANGE * norm; i++)
         if (fabs(v->values[i]) < least / 2)
             swap_pairs(v->values, v->x, i, v->large++);
     if (v->large)

@@ -23,10 +23,11 @@
  * terms are beyond this factor is given up: the guess has scaled couplings of ε times that factor. */
 #define MOST_CANCELLATION 0x1p30
 
-/* A scaled coupling is weak below the first, where its square is 4 ε. The vectors keep errors of a weak one
- * times any other. Below the second, those are within what refine/newton.h takes out. */
-#define WEAK_COUPLING 0x1p-25
+/* Perturbation theory leaves the values an error of the cube of the scaled couplings. If none is above the
+ * first bound, that is far below ε, and the error of the vectors is within what refine/newton.h takes out.
+ * Beside larger ones, a coupling is weak only below the second, where its square is 4 ε. */
 #define LAST_COUPLING 0x1p-20
+#define WEAK_COUPLING 0x1p-25
 
 /* Of graded levels. Each squares the couplings, or resolves 8 decades of a cluster. */
 #define MOST_STEPS 3
@@ -171,13 +172,13 @@ static double check_couplings(const smalls *s, hsvd_arena *scratch) {
 
 /* The angles of row i with some others, or zero. Returns the end of those that are strongly coupled to it. */
 static ptrdiff_t find_angles(double value, const double *m, const double *others, ptrdiff_t count,
-                             bool graded, double *t) {
+                             bool coupled, double *t) {
     ptrdiff_t end = 0;
     for (ptrdiff_t j = 0; j < count; j += LANES) {
         const num entry = packed_load(m, j / LANES);
         const vec other = load_some(others + j, count - j), gap = value - other, size = largest_part(entry);
         mask weak = less(size, HSVD_TINY_ANGLE * vabs(gap)) & before_lane(count - j);
-        if (graded)
+        if (coupled)
             weak &= less(size * size, WEAK_COUPLING * WEAK_COUPLING * vabs(value * other));
         const unsigned strong = lane_bits(
             ~weak & less(DBL_EPSILON * vmin(vabs(other), splat(fabs(value))), size) & before_lane(count - j));
@@ -187,11 +188,11 @@ static ptrdiff_t find_angles(double value, const double *m, const double *others
     return end;
 }
 
-static void find_clusters(const smalls *s) {
+static void find_clusters(const smalls *s, bool coupled) {
     for (ptrdiff_t i = 0, start = 0, end = 0; i < s->count; i++) {
         start = i == end ? i : start;
         end = larger(larger(end, i + 1), find_angles(s->values[i], block_row(s->m, i), s->values, s->count,
-                                                     s->of->graded, block_row(s->t, i)));
+                                                     coupled, block_row(s->t, i)));
         s->ends[start] = end;
         find_angles(s->values[i], block_row(s->far_m, i), s->of->values, s->far, false,
                     block_row(s->far_t, i));
@@ -340,7 +341,7 @@ static double take_step(const level *v, hsvd_context *context) {
         form(&s, context);
         if (v->graded && (coupling = check_couplings(&s, scratch)) == INFINITY)
             return INFINITY;
-        find_clusters(&s);
+        find_clusters(&s, coupling > LAST_COUPLING);
         hsvd_spend(context, 64.0 * (double)k * (double)k);
         for (ptrdiff_t i = 0; i < k; i = s.ends[i])
             if (s.ends[i] > i + 1)

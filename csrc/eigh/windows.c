@@ -18,8 +18,8 @@
 /* For ‖K‖². The transformation departs from a unitary one by a quarter of its square, which is 4 ε. */
 #define SETTLED 0x1p-24
 
-/* Beside a window's greatest value. A smaller one has no digit. */
-#define LEAST_VALUE 0x1p-50
+/* Beside a window's greatest value. A smaller one is 2^-30 of the lightest row, and most likely noise. */
+#define LEAST_VALUE 0x1p-64
 
 /* Each settles about four decades. */
 #define MOST_WINDOWS 48

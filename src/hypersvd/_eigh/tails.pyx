@@ -33,12 +33,15 @@ cdef inline double size_of(const double *x, bint is_complex) noexcept nogil:
 
 
 cdef bint is_tridiagonal(const double *h, ptrdiff_t n, ptrdiff_t parts) noexcept nogil:
+    """And not diagonal."""
     cdef ptrdiff_t i, j
-    for i in range(n - 2):
+    cdef bint coupled = False
+    for i in range(n - 1):
         for j in range((i + 2) * parts, n * parts):
             if h[i * n * parts + j] != 0:
                 return False
-    return True
+        coupled |= size_of(h + (i * n + i + 1) * parts, parts == 2) != 0
+    return coupled
 
 
 cdef bint hang(const End *e, double value, ptrdiff_t anchor, double *tail) noexcept nogil:
