@@ -10,15 +10,15 @@
 #include "dense/qr.h"
 #include "dense/solve.h"
 
-/* A level takes the eigenvalues within this factor of its largest. Its rows are then orthogonal to 2^-14 or
- * so. */
-#define LEVEL 0x1p-36
+/* An ordinary eigensolver finds the rows whose eigenvalues are within this factor of the largest. For G G* those
+ * are squares, so it takes two turns to make a level of as many bits. */
+#define LEVEL 0x1p-28
 #define HERMITIAN_LEVEL 0x1p-26
 
-/* The part of the rest that may lie along the known rows is 2^-OVERLAP, which is far below a level's last
- * row. A rotation has so many bits, or a few less. */
-#define OVERLAP 36
-#define ROTATION_BITS 38
+/* The part of the rest that may lie along the known rows is 2^-OVERLAP, which is 2^-12 of a level's last row.
+ * A rotation has so many bits, or a few less. That is two digits up to order 2700. */
+#define OVERLAP 40
+#define ROTATION_BITS 40
 
 /* Each takes a level, or gains 30 bits or more. */
 #define MOST_ROUNDS (4 * SPAN / 18)
@@ -112,19 +112,53 @@ static void add_to_c(const search *s, block k) {
                     s->context);
 }
 
-/* The rotation that makes the rows of the rest orthogonal, with their falling lengths or the squares of
- * those. */
-static void find_rotation(const search *s, block rest, block c, double *values, block q) {
+/* The eigenpairs of A B*, which is Hermitian. Returns how many are within `share` of the largest. */
+static ptrdiff_t eigenpairs_of(const search *s, block a, block b, ptrdiff_t rows, double share, double *values,
+                               block q) {
     HSVD_SCOPE(&s->context->kept);
-    const ptrdiff_t rows = rows_left(s);
     const block formed = new_block(&s->context->kept, rows, rows);
-    KERNEL(product)(&(product){rows, s->a->n, rows, in_block(rest),
-                               adjoint_of(in_block(s->a->hermitian ? c : rest)), in_block(formed),
-                               .lower = true},
-                    s->context);
+    KERNEL(product)(
+        &(product){rows, s->a->n, rows, in_block(a), adjoint_of(in_block(b)), in_block(formed), .lower = true},
+        s->context);
     for (ptrdiff_t i = 0; i < rows; i++)
         set_element(block_row(formed, i), i, real(element(block_row(formed, i), i).re));
     KERNEL(eigh)(formed, rows, 0, values, q, s->context);
+    ptrdiff_t count = 0;
+    while (count < rows && fabs(values[count]) >= share * fabs(values[0]))
+        count++;
+    return count;
+}
+
+/* The rotation that makes the rows of the rest orthogonal, with their falling lengths or the squares of those.
+ * Returns the rows of the level. In the second turn, the short rows first lose their parts along the long. */
+static ptrdiff_t find_rotation(const search *s, block rest, block c, double *values, block q) {
+    hsvd_context *context = s->context;
+    HSVD_SCOPE(&context->kept);
+    const ptrdiff_t rows = rows_left(s), n = s->a->n;
+    if (s->a->hermitian)
+        return eigenpairs_of(s, rest, c, rows, HERMITIAN_LEVEL, values, q);
+    ptrdiff_t count = eigenpairs_of(s, rest, rest, rows, LEVEL, values, q);
+    const ptrdiff_t shorts = rows - count;
+    if (shorts == 0)
+        return count;
+    const block y = new_block(&context->kept, rows, n), k = new_block(&context->kept, shorts, count);
+    const block short_y = block_from(y, count, 0), short_q = block_from(q, count, 0);
+    double *weights = hsvd_take(&context->kept, count);
+    for (ptrdiff_t i = 0; i < count; i++)
+        weights[i] = -1 / values[i];
+    const product steps[] = {
+        {rows, rows, n, in_block(q), in_block(rest), .c = in_block(y)},
+        {shorts, n, count, in_block(short_y), adjoint_of(in_block(y)), .c = in_block(k)},
+        {shorts, count, n, in_block(k), in_block(y), in_block(short_y), weights, .add = true},
+        {shorts, count, rows, in_block(k), in_block(q), in_block(short_q), weights, .add = true}};
+    for (int i = 0; i < 4; i++)
+        KERNEL(product)(&steps[i], context);
+    const block turn = new_block(&context->kept, shorts, shorts);
+    eigenpairs_of(s, short_y, short_y, shorts, LEVEL, values + count, turn);
+    KERNEL(transform_rows)(in_block(turn), shorts, short_q, NULL, false, context);
+    while (count < rows && values[count] >= LEVEL * LEVEL * values[0])
+        count++;
+    return count;
 }
 
 /* Rotates the rest, and takes its long rows as a level. */
@@ -135,11 +169,7 @@ static void take_level(search *s) {
     const block rest = block_from(s->r.units, first, 0), c = block_from(s->r.c, first, 0);
     const block q = new_block(&context->kept, rows, rows);
     double *values = hsvd_take(&context->kept, rows);
-    find_rotation(s, rest, c, values, q);
-    ptrdiff_t count = 1;
-    while (count < rows &&
-           fabs(values[count]) >= (s->a->hermitian ? HERMITIAN_LEVEL : LEVEL) * fabs(values[0]))
-        count++;
+    const ptrdiff_t count = find_rotation(s, rest, c, values, q);
 
     int *sizes = s->r.exponents + first;
     for (ptrdiff_t i = 0; i < count; i++) {
