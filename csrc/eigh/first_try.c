@@ -8,6 +8,7 @@
 #include "precision/exact.h"
 #include "dense/eigh.h"
 #include "dense/product.h"
+#include "dense/slices.h"
 #include "dense/solve.h"
 #include "dense/sort.h"
 #include "eigh/levels.h"
@@ -145,22 +146,29 @@ static bool guess_graded(const pencil *p, const level *v, range wanted) {
     return true;
 }
 
-/* The rows whose values are below half of each wanted one come first, and are not refined. Their values may be
- * off by ε of the norm, so the wanted ones must stand clear of that. */
+/* The zero rows of H come first, and are not refined. Nor are the rows whose values are below half of each
+ * wanted one. Their values may be off by ε of the norm, so the wanted ones must stand clear of that. */
 static bool solve_graded(const pencil *p, level *v, range wanted, int64_t *order) {
-    for (ptrdiff_t i = 0; i < p->n; i++)
-        if (v->scales[i] < LEAST_SCALE)
+    ptrdiff_t zeros = 0;
+    for (ptrdiff_t i = 0; i < p->n; i++) {
+        zeros += v->scales[i] == 0;
+        if (v->scales[i] > 0 && v->scales[i] < LEAST_SCALE)
             return false;
-    if (!guess_graded(p, v, wanted))
+    }
+    if (p->least_used_row < LEAST_SCALE * LEAST_SCALE * p->largest || !guess_graded(p, v, wanted))
         return false;
     sort_indices(v->values, p->n, RISING, order);
     double least = INFINITY;
     for (ptrdiff_t place = wanted.first; place < wanted.last; place++)
         least = lesser(fabs(v->values[order[place]]), least);
     const double norm = greater(-v->values[order[0]], v->values[order[p->n - 1]]);
-    for (ptrdiff_t i = 0; i < p->n && least >= MILD_RANGE * norm; i++)
-        if (fabs(v->values[i]) < least / 2)
+    for (ptrdiff_t i = 0; i < p->n; i++) {
+        zeros -= v->values[i] == 0;
+        if (fabs(v->values[i]) <= (least >= MILD_RANGE * norm ? least / 2 : 0))
             swap_pairs(v->values, v->x, i, v->large++);
+    }
+    if (zeros != 0)
+        return false;
     if (v->large)
         sort_indices(v->values, p->n, RISING, order);
     v->graded = 1;
@@ -258,7 +266,7 @@ static bool attempt(const pencil *p, const range *windows) {
         store_some(v.values + i, n - i, scale_by(load_some(v.values + i, n - i), splat(shift)));
     for (ptrdiff_t i = 0; i < s->count; i++)
         values[i] = v.values[rows[i]];
-    if (refines && windows && v.large) {
+    if (refines && windows && KERNEL(largest_double)(v.values, v.large) > 0) {
         const block x = new_block(scratch, s->count, n);
         KERNEL(copy)(with_rows(in_block(v.x), rows), s->count, n, 0, in_block(x), p->context);
         if (!KERNEL(refine_eigenvectors)(p, x, s->count, values))

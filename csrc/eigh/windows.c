@@ -54,13 +54,14 @@ double *KERNEL(hermitian_scales)(block a, ptrdiff_t n, hsvd_context *context) {
     return scales;
 }
 
-/* The reduction to tridiagonal form starts at the last row, so the heaviest rows come last. */
+/* The reduction to tridiagonal form starts at the last row, so the heaviest rows come last. Zero rows are in
+ * no window. */
 static window open_window(block a, ptrdiff_t n, hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
     const double *scales = KERNEL(hermitian_scales)(a, n, context);
     window w = {.order = HSVD_TAKE(&context->kept, int64_t, n)};
     sort_indices(scales, n, RISING, w.order);
-    while (scales[w.order[w.others]] < sqrt(LEADING) * scales[w.order[n - 1]])
+    while (w.others < n && scales[w.order[w.others]] <= sqrt(LEADING) * scales[w.order[n - 1]])
         w.others++;
     w.own = n - w.others;
     w.z = new_block(&context->kept, w.own, w.own);
@@ -183,8 +184,11 @@ bool KERNEL(guess_in_windows)(block a, ptrdiff_t n, range wanted, double *values
     while (rest > 0 && !has_wanted(a, rest, n, wanted, values)) {
         if (count == MOST_WINDOWS)
             return false;
-        window *w = &windows[count++];
+        window *w = &windows[count];
         *w = open_window(a, rest, context);
+        if (w->own == 0)
+            break;
+        count++;
         if (!solve_window(w, a, found, context))
             return false;
         if (w->others > 0)

@@ -10,8 +10,8 @@
 #include "dense/qr.h"
 #include "dense/solve.h"
 
-/* An ordinary eigensolver finds the rows whose eigenvalues are within this factor of the largest. For G G* those
- * are squares, so it takes two turns to make a level of as many bits. */
+/* An ordinary eigensolver finds the rows whose eigenvalues are within this factor of the largest. For G G*
+ * those are squares, so it takes two turns to make a level of as many bits. */
 #define LEVEL 0x1p-28
 #define HERMITIAN_LEVEL 0x1p-26
 
@@ -113,13 +113,13 @@ static void add_to_c(const search *s, block k) {
 }
 
 /* The eigenpairs of A B*, which is Hermitian. Returns how many are within `share` of the largest. */
-static ptrdiff_t eigenpairs_of(const search *s, block a, block b, ptrdiff_t rows, double share, double *values,
-                               block q) {
+static ptrdiff_t eigenpairs_of(const search *s, block a, block b, ptrdiff_t rows, double share,
+                               double *values, block q) {
     HSVD_SCOPE(&s->context->kept);
     const block formed = new_block(&s->context->kept, rows, rows);
-    KERNEL(product)(
-        &(product){rows, s->a->n, rows, in_block(a), adjoint_of(in_block(b)), in_block(formed), .lower = true},
-        s->context);
+    KERNEL(product)(&(product){rows, s->a->n, rows, in_block(a), adjoint_of(in_block(b)), in_block(formed),
+                               .lower = true},
+                    s->context);
     for (ptrdiff_t i = 0; i < rows; i++)
         set_element(block_row(formed, i), i, real(element(block_row(formed, i), i).re));
     KERNEL(eigh)(formed, rows, 0, values, q, s->context);
@@ -129,8 +129,9 @@ static ptrdiff_t eigenpairs_of(const search *s, block a, block b, ptrdiff_t rows
     return count;
 }
 
-/* The rotation that makes the rows of the rest orthogonal, with their falling lengths or the squares of those.
- * Returns the rows of the level. In the second turn, the short rows first lose their parts along the long. */
+/* The rotation that makes the rows of the rest orthogonal, with their falling lengths or the squares of
+ * those. Returns the rows of the level. In the second turn, the short rows first lose their parts along the
+ * long. */
 static ptrdiff_t find_rotation(const search *s, block rest, block c, double *values, block q) {
     hsvd_context *context = s->context;
     HSVD_SCOPE(&context->kept);

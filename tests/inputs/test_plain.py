@@ -46,6 +46,14 @@ def test_both_ways_give_the_same_result(name, dtype, stack, layout):
         assert ours.flags.writeable
 
 
+@pytest.mark.parametrize("name", CALLS)
+def test_so_do_they_for_integers(name):
+    A = (100 * definite((), "d")).astype(np.int64)
+    for ours, general in zip(CALLS[name](A.T), CALLS[name](A.T.view(Unusual)), strict=True):
+        assert ours.dtype == general.dtype
+        assert np.array_equal(ours, general)
+
+
 @pytest.mark.parametrize("dtype", "fdFD")
 def test_the_entry_takes_plain_arrays_and_no_others(dtype):
     def taken(A):

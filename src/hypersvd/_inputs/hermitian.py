@@ -27,12 +27,11 @@ def check_hermitian(
     H: ArrayLike, UPLO: Triangle, lenient: bool, name: str = "H", takes_triangles: bool = True
 ) -> tuple[Array, Origin]:
     """H with one stack axis. Its Hermitian part is what the caller means."""
-    if UPLO is None and (plain := plain_hermitian(H, lenient)) is not None:
+    given = H if type(H) is np.ndarray else as_numbers(H, name)
+    if (plain := plain_hermitian(given, lenient, UPLO)) is not None:
         return plain
     check_triangle(UPLO)
-    given = as_numbers(H, name)
-    if (UPLO is not None or given is not H) and (plain := plain_hermitian(given, lenient, UPLO)) is not None:
-        return plain
+    given = as_numbers(given, name)
     check_square(given.shape, name)
     stack, n, single = given.shape[:-2], given.shape[-1], is_single(given.dtype)
 

@@ -1,4 +1,4 @@
-"""The entry for plain arrays: NumPy's own, in single or double precision, and not empty.
+"""The entry for plain arrays: NumPy's own, of floats or 64-bit integers, and not empty.
 
 The general checks take several times as long as a small matrix does, and a filter makes millions of such
 calls. Each function here returns None for anything else, and leaves all errors to those checks.
@@ -22,9 +22,9 @@ cdef enum:
     MOST_ROWS = 16_384  # well within the limit that the general way enforces
     MOST_WIDENED = 1 << 14  # bytes of a system in single precision; the general way does not copy it
 
-cdef object empty = np.empty, contiguous = np.ascontiguousarray, ndarray = np.ndarray
+cdef object empty = np.empty, ndarray = np.ndarray
 cdef object new_tuple = tuple.__new__
-cdef object FLOAT = np.dtype(float), COMPLEX = np.dtype(complex)
+cdef object FLOAT = np.dtype(float), COMPLEX = np.dtype(complex), INTEGER = np.dtype(np.int64)
 cdef object SHORT_FLOAT = np.dtype(np.float32), SHORT_COMPLEX = np.dtype(np.complex64)
 cdef tuple OF_ONE_MATRIX = tuple([Origin((), bool(i // 2), bool(i % 2)) for i in range(4)])
 
@@ -37,7 +37,7 @@ cdef Plain look_at(object array) except *:
     dtype = array.dtype
     x.single = dtype is SHORT_FLOAT or dtype is SHORT_COMPLEX
     x.is_complex = dtype is COMPLEX or dtype is SHORT_COMPLEX
-    if not (x.single or x.is_complex or dtype is FLOAT):
+    if not (x.single or x.is_complex or dtype is FLOAT or dtype is INTEGER):
         return x
     PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
     if view.ndim > 0 and view.len > 0:
@@ -46,7 +46,7 @@ cdef Plain look_at(object array) except *:
         x.columns = view.shape[view.ndim - 1] if view.ndim > 1 else 1
         x.count = view.len // (view.itemsize * x.rows * x.columns) if view.ndim > 2 else 1
         x.axes = view.ndim if max(x.rows, x.columns) <= MOST_ROWS else 0
-        if not x.single and <size_t>view.buf % sizeof(double) == 0:
+        if not x.single and dtype is not INTEGER and <size_t>view.buf % sizeof(double) == 0:
             x.by_rows, x.by_columns = PyBuffer_IsContiguous(&view, b"C"), PyBuffer_IsContiguous(&view, b"F")
     PyBuffer_Release(&view)
     return x
@@ -55,7 +55,7 @@ cdef Plain look_at(object array) except *:
 cdef object in_rows(object array, Plain *x):
     """The array, or the copy to which `x` then points."""
     if not x.by_rows:
-        array = contiguous(array, COMPLEX if x.is_complex else FLOAT) if x.single else array.copy()
+        array = array.astype(COMPLEX if x.is_complex else FLOAT, "C")
         x.data, x.by_rows, x.by_columns = doubles(array), True, False
     return array
 
@@ -127,7 +127,9 @@ def plain_hermitian(H, bint lenient, UPLO=None):
     if h.axes < 2 or h.rows != h.columns:
         return None
     if UPLO is not None:
-        H = mirrored(in_rows(H, &h), UPLO in "Ll")
+        if type(UPLO) is not str or UPLO not in ("L", "U"):
+            return None
+        H = mirrored(in_rows(H, &h), UPLO == "L")
         h.data = doubles(H)
     matrices = finite_stack(H, &h)
     if matrices is None:
