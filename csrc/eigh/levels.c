@@ -33,6 +33,9 @@
 #define MOST_STEPS 3
 #define MOST_LEVELS 8
 
+/* The rows of one long product, which bound its copies. */
+#define LONG_ROWS 256
+
 /* The small rows of one level. Those in `far` stand for the large rows, if they count. */
 typedef struct {
     const level *of;
@@ -85,25 +88,28 @@ static void multiply_long(const smalls *s, const int64_t *rows, ptrdiff_t count,
                           hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
     const level *v = s->of;
-    const ptrdiff_t n = v->n;
-    const block x = new_block(&context->scratch, count, n), part = new_block(&context->scratch, count, n);
+    const ptrdiff_t n = v->n, most = smaller(count, LONG_ROWS);
+    const block x = new_block(&context->scratch, most, n), part = new_block(&context->scratch, most, n);
     const block h = v->graded ? new_block(&context->scratch, n, n) : v->h;
-    for (ptrdiff_t i = 0; i < count; i++)
-        for (ptrdiff_t j = 0; j < x.span; j++)
-            packed_store(block_row(x, i), j,
-                         nscale(v->graded ? binade(load(v->scales + j * LANES)) : splat(1),
-                                packed_load(block_row(s->x, rows[i]), j)));
     for (ptrdiff_t i = 0; i < n && v->graded; i++) {
         const vec inverse = inverse_of_binade(binade(splat(v->scales[i])));
         for (ptrdiff_t j = 0; j < h.span; j++)
             packed_store(block_row(h, i), j, nscale(inverse, packed_load(block_row(v->h, i), j)));
     }
-    KERNEL(long_product)(&(long_product){count, n, x, h, part, 0, v->deep}, context);
-    if (v->low.data)
-        KERNEL(product)(&(product){count, n, n, with_rows(in_block(s->x), rows), in_block(v->low),
-                                   in_block(part), .add = true},
-                        context);
-    KERNEL(copy)(in_block(part), count, n, 0, with_rows(in_block(y), rows), context);
+    for (; count > 0; rows += most, count -= most) {
+        const ptrdiff_t some = smaller(count, most);
+        for (ptrdiff_t i = 0; i < some; i++)
+            for (ptrdiff_t j = 0; j < x.span; j++)
+                packed_store(block_row(x, i), j,
+                             nscale(v->graded ? binade(load(v->scales + j * LANES)) : splat(1),
+                                    packed_load(block_row(s->x, rows[i]), j)));
+        KERNEL(long_product)(&(long_product){some, n, x, h, part, 0, v->deep}, context);
+        if (v->low.data)
+            KERNEL(product)(&(product){some, n, n, with_rows(in_block(s->x), rows), in_block(v->low),
+                                       in_block(part), .add = true},
+                            context);
+        KERNEL(copy)(in_block(part), some, n, 0, with_rows(in_block(y), rows), context);
+    }
 }
 
 /* Y := X H. */
@@ -120,12 +126,11 @@ static void multiply(const smalls *s, block y, hsvd_context *context) {
 }
 
 /* Each entry comes from the row of the smaller value. If all are positive, those make a triangle. Leaves the
- * diagonal in `values`. */
-static void form(const smalls *s, hsvd_context *context) {
+ * diagonal in `values`. M takes the place of Y. */
+static void form(const smalls *s, block y, hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
     const level *v = s->of;
     const ptrdiff_t k = s->count, n = v->n;
-    const block y = new_block(&context->scratch, k, n);
     multiply(s, y, context);
     KERNEL(product)(&(product){k, n, k, in_block(s->x), adjoint_of(in_block(y)), in_block(s->t),
                                .lower = s->values[0] >= 0},
@@ -334,11 +339,12 @@ static double take_step(const level *v, hsvd_context *context) {
         if (v->scales && !find_terms(&s, scratch))
             return INFINITY;
         s.ends = HSVD_TAKE(scratch, int64_t, k);
-        s.m = new_block(scratch, k, k);
+        const block y = new_block(scratch, k, v->n);
+        s.m = (block){y.data, y.stride, vectors_in(k)};
         s.t = new_block(scratch, k, k);
         s.far_m = zero_block(scratch, k, s.far);
         s.far_t = zero_block(scratch, k, s.far);
-        form(&s, context);
+        form(&s, y, context);
         if (v->graded && (coupling = check_couplings(&s, scratch)) == INFINITY)
             return INFINITY;
         find_clusters(&s, coupling > LAST_COUPLING);
