@@ -86,7 +86,7 @@ def assert_eigenvalues(H, values, tolerance):
 def eigenvalue_error(H, B, first, *runs):
     """A power of two above the relative errors of some runs of nonzero eigenvalues, which start at
     `first`."""
-    with flint.ctx.workprec(bits := 3 * _bits(abs(H[H != 0])) + 100):
+    with flint.ctx.workprec(bits := 3 * sum(_bits(A[A != 0]) for A in (H, B) if A is not None) + 100):
         parts = _of_hermitian(H, bits) if B is None else _of_pencil(H, B, bits)
         error = 2.0**-50
         for i, value in (pair for run in runs for pair in enumerate(map(flint.arb, run), first)):

@@ -12,6 +12,7 @@ NAMES = [
     "blocks",
     "values",
     "graded",
+    "proofs",
     "fits",
     "functions",
     "pencils",

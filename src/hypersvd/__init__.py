@@ -1,6 +1,7 @@
 """The hyperbolic singular value decomposition G = U Σ V⁻¹, fast and to high relative accuracy."""
 
 from hypersvd import _moved
+from hypersvd._bounds.api import eigvalsh_bounds, hsvdvals_bounds
 from hypersvd._cholesky.api import cholesky, cholesky_factored, cholesky_update
 from hypersvd._core.config import __version__, show_config
 from hypersvd._eigh.api import eigh, eigh_factored, eigvalsh, indefinite_factor
@@ -29,10 +30,12 @@ __all__ = [
     "eigh",
     "eigh_factored",
     "eigvalsh",
+    "eigvalsh_bounds",
     "funmh",
     "hsvd",
     "hsvd2x2",
     "hsvdvals",
+    "hsvdvals_bounds",
     "indefinite_factor",
     "jurv",
     "lstsq",

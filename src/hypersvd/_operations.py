@@ -27,6 +27,7 @@ FORMS: dict[str, Callable[[int, int, int], list[Form]]] = {
         ("eigh", "eigh_factored", "bogoliubov"), lambda m, n, k: [((k,), "real"), ((m, k), "field")]
     ),
     "eigvalsh": lambda m, n, k: [((k,), "real")],
+    **dict.fromkeys(("eigvalsh_bounds", "hsvdvals_bounds"), lambda m, n, k: [((k,), "real")] * 2),
     "indefinite_factor": lambda m, n, k: [((m, m), "field"), ((m,), np.int64)],
     **dict.fromkeys(
         ("cholesky", "cholesky_factored", "cholesky_update", "sqrtmh"), lambda m, n, k: [((m, m), "field")]

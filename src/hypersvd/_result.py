@@ -119,6 +119,13 @@ class EighResult(NamedTuple):
     eigenvectors: Array
 
 
+class Bounds(NamedTuple):
+    """The ends of intervals that hold the exact values."""
+
+    lower: Array
+    upper: Array
+
+
 class LstsqResult(NamedTuple):
     """As from `numpy.linalg.lstsq`: the solution, its squared residuals, and the rank and the values of A."""
 

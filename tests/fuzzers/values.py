@@ -1,5 +1,6 @@
 """Matrices with zero patterns through every function that returns values. Each value is judged against
-multiple precision, in units of ε κ, and each vector by its residual, in roundings of its terms."""
+multiple precision, in units of ε κ, and each vector by its residual, in roundings of its terms. At orders
+from 50 to 500, the proved bounds take the place of multiple precision."""
 
 import itertools
 
@@ -95,7 +96,29 @@ def draw(seed):
 
 
 def check(seed):
-    return verify(*draw(seed))
+    return check_large(seed) if seed % 40 == 39 else verify(*draw(seed))
+
+
+def check_large(seed):
+    """The bounds of a factor hold for entries within the uncertainty that the solver allows them."""
+    rng = np.random.default_rng(seed)
+    family, field = rng.choice(patterns.FAMILIES), complex if rng.random() < 0.3 else float
+    n, method = (
+        int(50 * 10 ** rng.random() ** 2),
+        METHODS[rng.choice(["auto", "auto", "jacobi", "kogbetliantz"])],
+    )
+    if rng.random() < 0.5:
+        H = patterns.hermitian(family, n, rng, field)
+        lower, upper = hypersvd.eigvalsh_bounds(H)
+        values = hypersvd.eigvalsh(H, method=method)
+    else:
+        G, J = patterns.factor(family, n, rng, field)
+        lower, upper = hypersvd.hsvdvals_bounds(G, J, rtol=32 * n**0.5 * EPS)
+        values = np.prod(hypersvd.hsvdvals(G, J, method=method), axis=0)
+    outside = np.maximum(lower - values, values - upper).clip(0) / (EPS * abs(values) + 1e-320)
+    assert outside.max() <= MOST_UNITS, f"{outside.max():.3g} roundings outside its bounds"
+    share = np.mean(upper - lower <= 1e-6 * abs(values))
+    return f"large, and {'most' if share > 0.5 else 'few'} bounds are narrow", outside.max()
 
 
 def verify(rng, function, G, J, method):

@@ -103,6 +103,15 @@ cdef extern from "table/kernels.h" nogil:
         ptrdiff_t slice_step, row_step
         c_bool transposed
 
+    ctypedef struct hsvd_compensated:
+        ptrdiff_t m, k, n
+        const double *a
+        const double *weights
+        const double *b
+        double *c
+        double *terms
+        c_bool lower
+
     ctypedef struct hsvd_operation:
         ptrdiff_t m, k, n
         hsvd_strided a, b, c
@@ -271,7 +280,7 @@ cdef extern from "table/kernels.h" nogil:
         hsvd_task product_of_slice, solve_of_slice, eigh_of_slice, qr_of_slice, sparse_product
         hsvd_task split_by_elimination, split_by_jlq, bunch_parlett, split_hermitian, cholesky
         hsvd_task solve_stack, triangular_form, least_squares_of_stack
-        hsvd_task balance_metric, balance_matrix, first_try, finish_eigenvectors
+        hsvd_task balance_metric, balance_matrix, first_try, finish_eigenvectors, compensated_product
 
         void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil
         c_bool weigh(const hsvd_iterate *, ptrdiff_t, double *) nogil

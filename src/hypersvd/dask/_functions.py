@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hypersvd._bounds import api as bounds
 from hypersvd._cholesky import api as triangles
 from hypersvd._eigh import api as hermitian
 from hypersvd._eigh import matrix_functions
@@ -76,6 +77,28 @@ def eigvalsh(
     """`hypersvd.eigvalsh`, as a lazy array."""
     options: dict[str, Any] = {"definite": definite, "tol": tol, "UPLO": UPLO, "errors": errors}
     return _lazily(hermitian.eigvalsh, _matrices(H=H, B=B), None, subset_by_index, method=method, **options)
+
+
+def eigvalsh_bounds(
+    H: Any,
+    B: Any = None,
+    *,
+    rtol: float = 0,
+    atol: float = 0,
+    UPLO: Triangle = None,
+    errors: ErrorsOption = "raise",
+) -> Lazy:
+    """`hypersvd.eigvalsh_bounds`, as lazy arrays."""
+    return _lazily(
+        bounds.eigvalsh_bounds, _matrices(H=H, B=B), rtol=rtol, atol=atol, UPLO=UPLO, errors=errors
+    )
+
+
+def hsvdvals_bounds(G: Any, J: Any = None, *, rtol: float = 0, errors: ErrorsOption = "raise") -> Lazy:
+    """`hypersvd.hsvdvals_bounds`, as lazy arrays."""
+    matrices = _matrices(G=G)
+    signs = check_signs(J, matrices["G"].shape)
+    return _lazily(bounds.hsvdvals_bounds, matrices, signs, rtol=rtol, errors=errors)
 
 
 def eigh_factored(

@@ -1,0 +1,3 @@
+from hypersvd._types import Array
+
+def compensated_product(A: Array, weights: Array, B: Array, lower: bool) -> tuple[Array, Array]: ...
