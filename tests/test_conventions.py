@@ -54,6 +54,9 @@ def test_the_lazy_functions_take_the_same_arguments():
 
 def test_an_argument_has_one_default_wherever_it_occurs():
     functions = [getattr(hypersvd, name) for name in hypersvd.__all__ if name[0].islower()]
+    functions = [
+        f for f in functions if "bounds" not in f.__name__
+    ]  # their tolerances are radii, and no cuts
     found = {(name, default) for function in functions for name, _, default in arguments(function)}
     found |= {
         (name, default) for name, _, default in arguments(hypersvd.sparse.hsvds, without=["tol"])

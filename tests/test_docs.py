@@ -26,6 +26,7 @@ def test_an_example_passes_its_own_checks(script, monkeypatch, capsys):
 @pytest.mark.parametrize(
     "name",
     [
+        "_bounds.api",
         "_hsvd.api",
         "_eigh.api",
         "_cholesky.api",

@@ -22,6 +22,8 @@ def arguments(name, field):
     return {
         "eigh": ([H - 9, H[0] + np.eye(4) * 5], {"UPLO": "U"}),
         "eigvalsh": ([H[:, :1]], {}),
+        "eigvalsh_bounds": ([H - 9, H[0] + np.eye(4) * 5], {"rtol": 1e-12}),
+        "hsvdvals_bounds": ([G], {"J": J}),
         "eigh_factored": ([G], {"J": J}),
         "indefinite_factor": ([H - 9], {}),
         "cholesky": ([H.astype(np.complex64)], {"upper": True}),

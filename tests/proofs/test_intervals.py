@@ -9,7 +9,7 @@ from fuzzers import proofs, values
 from fuzzers.proofs import assert_eigenvalues_within, assert_values_within
 from oracle import adjoint, gaussian, graded, hermitian
 
-from hypersvd import NotPositiveDefiniteError, dask, eigvalsh_bounds, hsvdvals, hsvdvals_bounds
+from hypersvd import NotPositiveDefiniteError, eigvalsh_bounds, hsvdvals, hsvdvals_bounds
 from hypersvd._bounds import balls
 
 
@@ -146,12 +146,6 @@ def test_stacks_broadcast_and_may_have_bad_slices():
         == hsvdvals_bounds(np.empty((4, 3, 0))).lower.shape
         == (4, 0)
     )
-
-
-def test_lazy_stacks_get_the_same_bounds():
-    H = hermitian((6, 4, 4))
-    assert np.array_equal(dask.eigvalsh_bounds(H, rtol=1e-9).compute(), eigvalsh_bounds(H, rtol=1e-9))
-    assert np.array_equal(dask.hsvdvals_bounds(H, [1, -1, 1, 1]).compute(), hsvdvals_bounds(H, [1, -1, 1, 1]))
 
 
 @pytest.mark.sanitized

@@ -1,5 +1,6 @@
 """The public functions, which work in the standard floating-point mode whatever that of the thread is."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from hypersvd._bounds.driver import eigenvalue_bounds, value_bounds
 from hypersvd._core.threads import with_subnormals
-from hypersvd._core.vectors import adjoint
 from hypersvd._eigh.pencil.inputs import check_pencil
-from hypersvd._inputs.arrays import as_numbers
+from hypersvd._inputs.arrays import as_doubles, as_numbers
 from hypersvd._inputs.delivery import deliver
 from hypersvd._inputs.hermitian import Triangle, check_hermitian
 from hypersvd._inputs.options import ErrorsOption, check_tol, is_lenient
@@ -69,17 +69,14 @@ def eigvalsh_bounds(
     def prove() -> tuple[Array, Origin]:
         tolerances = check_tol(rtol, "rtol") or 0.0, check_tol(atol, "atol") or 0.0
         matrices, origin = check_hermitian(H, UPLO, is_lenient(errors))
-        pencil, rounded = None, False
+        pencil = exact = None
         if B is not None:
             given = B if isinstance(B, str) else as_numbers(B, "B")
             pencil, origin = check_pencil(matrices, origin, given, UPLO, True, None)
-            matrices, rounded = (
-                pencil.H,
-                UPLO is None and not np.array_equal(given, adjoint(np.asarray(given))),
-            )
+            matrices, exact = pencil.H, pencil.B if UPLO else _slices(np.asarray(given), origin)
         if matrices.size == 0:
             return np.empty((2, *matrices.shape[:2])), origin
-        return eigenvalue_bounds(matrices, pencil, rounded, *tolerances), origin
+        return eigenvalue_bounds(matrices, exact, pencil, *tolerances), origin
 
     return _delivered(prove)
 
@@ -123,6 +120,12 @@ def hsvdvals_bounds(
         return np.take_along_axis(falling, places[None], axis=2), origin
 
     return _delivered(prove)
+
+
+def _slices(B: Array, origin: Origin) -> Array:
+    """Those that are solved, as they were given."""
+    whole = np.broadcast_to(B, origin.stack + B.shape[-2:]).reshape(math.prod(origin.stack), *B.shape[-2:])
+    return as_doubles(whole if origin.kept is None else whole[origin.kept])
 
 
 def _delivered(prove: Callable[[], tuple[Array, Origin]]) -> Bounds:

@@ -32,8 +32,8 @@ NUDGE = 2.0**-26
 THIN_RANGE, SQUARE_ENTRIES = 2.0**-70, 2**20
 
 
-def eigenvalue_bounds(H: Array, pencil: Pencils | None, rounded: bool, rtol: float, atol: float) -> Array:
-    """Both ends. `rounded` says that the B of the pencil is one rounding from what the caller means."""
+def eigenvalue_bounds(H: Array, B: Array | None, pencil: Pencils | None, rtol: float, atol: float) -> Array:
+    """Both ends. The solver's `pencil` has the rounded Hermitian part of B."""
     n = H.shape[1]
     units = np.zeros((1, 1)) if pencil is None else -(exponents_of(balls.diagonal(pencil.B)) // 2)
     exponents = units[:, :, None] + units[:, None]
@@ -43,19 +43,19 @@ def eigenvalue_bounds(H: Array, pencil: Pencils | None, rounded: bool, rtol: flo
         shifts = np.where(H.any(axis=(1, 2)), np.minimum(shifts, floor), floor)
     H = times_powers(H, exponents + shifts[:, None, None])
 
-    def between(A: Array, shifts: Array | int, rtol: float) -> tuple[Array, ...]:
+    def between(A: Array, shifts: Array | int) -> tuple[Array, ...]:
         if not (rtol or atol):
             return (A,)
         return hermitian.extremes(A, rtol, n * above(times_powers(np.array(atol), 2 * units + shifts)))
 
     metrics: list[Ball | None] = [None]
-    if pencil is not None:
-        B, K = times_powers(pencil.B, exponents), times_powers(pencil.K, units[:, None])
-        pencil = pencil._replace(B=B, K=K)
-        near = between(B, 0, rtol + rounded * (1 + rtol) * 4 * balls.ROUNDING)
-        metrics = [Ball(np.broadcast_to(A, H.shape)) for A in near]
+    if B is not None and pencil is not None:
+        pencil = pencil._replace(
+            B=times_powers(pencil.B, exponents), K=times_powers(pencil.K, units[:, None])
+        )
+        metrics = [Ball(np.broadcast_to(A, H.shape)) for A in between(times_powers(B, exponents), 0)]
     ends = []
-    for A in between(H, shifts[:, None], rtol):
+    for A in between(H, shifts[:, None]):
         M, X = corrected(A, *eigenpairs(A, pencil))
         ends.append(hermitian.enclose(M, metrics, X))
         del M, X
