@@ -8,7 +8,6 @@ import shutil
 import sys
 import sysconfig
 import tempfile
-import tomllib
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,23 +18,35 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 from setuptools.modified import newer_group
 
+# pip runs this file before it reads which Python the package needs.
+if sys.version_info < (3, 11):  # noqa: UP036
+    sys.exit(f"hypersvd needs Python 3.11 or later, but this is {platform.python_version()}")
+
+import tomllib
+
+# A Python from python.org would compile for both of Apple's processors at once, and the AVX kernels suit only
+# one.
+if sys.platform == "darwin":
+    os.environ.setdefault("ARCHFLAGS", f"-arch {platform.machine()}")
+
 SETTINGS = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["tool"]["hypersvd"]
 FLAGS, KERNEL_FLAGS = SETTINGS["flags"], SETTINGS["kernel-flags"]
-WARNINGS = SETTINGS["warnings"] if os.environ.get("HYPERSVD_WERROR") == "1" else []
+SMALL_FRAMES = "-Wframe-larger-than=10240"  # a call must fit a thread with a stack of 64 KB
+WARNINGS = [*SETTINGS["warnings"], SMALL_FRAMES] if os.environ.get("HYPERSVD_WERROR") == "1" else []
 # Cython writes comparisons in double parentheses, to which Clang objects.
-GENERATED_WARNINGS = ["-Wall", "-Werror", "-Wno-parentheses-equality"] if WARNINGS else []
+GENERATED_WARNINGS = ["-Wall", "-Werror", SMALL_FRAMES, "-Wno-parentheses-equality"] if WARNINGS else []
 WINDOWS = sys.platform == "win32"
 EXTRA = os.environ.get("HYPERSVD_CFLAGS", "").split()
 X86_SETS = {name: SETTINGS[name] for name in ("avx2", "avx512")}
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED") and platform.python_implementation() == "CPython"
 HEADERS = sorted(str(path) for path in Path("csrc").rglob("*.h"))
-NATIVE = "hypersvd._core.native"
+NATIVE, THREADS = "hypersvd._core.native", "hypersvd._core.threads"
 
 # These are compiled once, each into its module. All other C files are kernels.
 PLAIN_C = {
     NATIVE: ["csrc/runtime/arena.c", "csrc/runtime/context.c", "csrc/table/dispatch.c"],
     "hypersvd._core.scheduler": ["csrc/runtime/block_cache.c"],
-    "hypersvd._core.threads": ["csrc/runtime/cores.c", "csrc/runtime/threads.c"],
+    THREADS: ["csrc/runtime/cores.c", "csrc/runtime/threads.c"],
 }
 KERNELS = sorted({path.as_posix() for path in Path("csrc").rglob("*.c")}.difference(*PLAIN_C.values()))
 
@@ -126,6 +137,9 @@ class BuildKernels(build_ext):
             extension.extra_compile_args += [*FLAGS, "-O2", *openmp, *GENERATED_WARNINGS, *EXTRA]
             extension.extra_link_args += [*with_openmp, *EXTRA]
         native = next(extension for extension in self.extensions if extension.name == NATIVE)
+        threads = next(extension for extension in self.extensions if extension.name == THREADS)
+        threads.define_macros += [("HSVD_SERIAL_BY_CHOICE", "1")] * (os.environ.get("HYPERSVD_OPENMP") == "0")
+        self.has_openmp = bool(openmp)
         native.define_macros += [("HSVD_X86_SETS", "1")] if x86 else []
 
         jobs = [
@@ -143,6 +157,15 @@ class BuildKernels(build_ext):
             native.extra_link_args.append(f"@{listing}")
             native.extra_objects = []
         super().build_extensions()
+
+    def run(self):
+        """Python on Windows does not search the path for a module's libraries, but looks beside the
+        module."""
+        super().run()
+        if WINDOWS and self.has_openmp:
+            prefix = os.environ.get("HYPERSVD_LIBOMP")
+            folder = Path(prefix, "bin") if prefix else Path(shutil.which(self.compiler.compiler[0])).parent
+            shutil.copy(folder / "libomp.dll", Path(self.get_ext_fullpath(THREADS)).parent)
 
 
 def extension(path):

@@ -13,7 +13,19 @@ from hypersvd._core.threads import most_threads
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--threads", type=int, help="fail unless the kernels run on so many threads")
-threads = parser.parse_args().threads
+parser.add_argument("--torch", choices=["before", "after"], help="when to start PyTorch's own threads")
+options = parser.parse_args()
+threads = options.threads
+
+
+def start_torch(when):
+    if options.torch == when:
+        import torch
+
+        assert torch.ones(2000, 2000).cos().sum() > 0
+
+
+start_torch("before")
 
 print("Python", sys.version.split()[0])
 hypersvd.show_config()
@@ -36,6 +48,7 @@ for field in (float, complex):
     stack = G.reshape(-1, 5, 8)
     U, s, Vinv = hypersvd.hsvd(stack, J[:8])
     assert np.allclose(U * s[:, None] @ Vinv, stack, rtol=0, atol=1e-13)
+start_torch("after")
 if sysconfig.get_config_var("Py_GIL_DISABLED"):
     assert not sys._is_gil_enabled()
 print("the main job is right")

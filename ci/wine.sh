@@ -45,7 +45,6 @@ CC="Z:$work/winpy/python.exe -S ci/wine_cc.py" JOBS="Z:$work/jobs" HYPERSVD_CFLA
 kill $compiler
 [ $status = 0 ]
 
-cp "$work/winpy/Library/bin/libomp.dll" "$work/winpy" # where a wheel would bring its own
 python ci/smoke.py --threads "$(nproc)"
 
 # Dask's cluster waits for ever on Wine's clock, and the package is not installed here.

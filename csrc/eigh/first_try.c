@@ -29,8 +29,12 @@
 #define DEEP_IN_PENCIL 0x1p-16
 #define LONGEST_VECTOR 0x1p8
 
-/* Beside the root of the largest entry. What NEGLIGIBLE_ENTRY drops is 2^-90 of such a row's diagonal. */
-#define LEAST_SCALE 0x1p-105
+/* A graded H is scaled to a largest entry of 2^GRADED_EXPONENT. Its scales may then be as low as the second
+ * number, and the square of any value is in range. What the third drops is 2^-100 of such a row's diagonal.
+ */
+#define GRADED_EXPONENT 400
+#define LEAST_SCALE 0x1p-200
+#define NEGLIGIBLE_IF_GRADED 0x1p-500
 
 /* Up to this order the lanes are the faster even for one matrix, since they need no shuffles. */
 #define LONE_LANE_ORDER 6
@@ -155,7 +159,7 @@ static bool solve_graded(const pencil *p, level *v, range wanted, int64_t *order
         if (v->scales[i] > 0 && v->scales[i] < LEAST_SCALE)
             return false;
     }
-    if (p->least_used_row < LEAST_SCALE * LEAST_SCALE * p->largest || !guess_graded(p, v, wanted))
+    if (ldexp(p->least_used_row, 2 * GRADED_EXPONENT) < p->largest || !guess_graded(p, v, wanted))
         return false;
     sort_indices(v->values, p->n, RISING, order);
     double least = INFINITY;
@@ -245,16 +249,17 @@ static bool attempt(const pencil *p, const range *windows) {
     HSVD_SCOPE(scratch);
     const hsvd_pencils *s = p->s;
     const ptrdiff_t n = p->n;
-    const int shift = exponent_of(p);
+    const int shift = exponent_of(p) - (windows ? GRADED_EXPONENT : 0);
+    const double negligible = windows ? NEGLIGIBLE_IF_GRADED : NEGLIGIBLE_ENTRY;
     const bool graded = is_graded(p), refines = s->x && (graded || (p->has_zero && !p->b && s->count == n));
     level v = {n, .x = new_block(scratch, n, n), hsvd_take(scratch, n)};
     int64_t *order = HSVD_TAKE(scratch, int64_t, n);
     {
         HSVD_SCOPE(scratch);
         v.h = new_block(scratch, n, n);
-        if (KERNEL(load_hermitian)(p->h, n, -shift, NEGLIGIBLE_ENTRY, v.h, v.low, p->context)) {
+        if (KERNEL(load_hermitian)(p->h, n, -shift, negligible, v.h, v.low, p->context)) {
             v.low = new_block(scratch, n, n);
-            KERNEL(load_hermitian)(p->h, n, -shift, NEGLIGIBLE_ENTRY, v.h, v.low, p->context);
+            KERNEL(load_hermitian)(p->h, n, -shift, negligible, v.h, v.low, p->context);
         }
         v.scales = graded || windows ? KERNEL(hermitian_scales)(v.h, n, p->context) : NULL;
         if (!(windows ? solve_graded(p, &v, *windows, order) : solve_mild(p, &v, refines, order)))

@@ -3,7 +3,7 @@
 
 #include "dense/eigh.h"
 
-/* The matrix is h + low, and its entries are at most about 1. */
+/* The matrix is h + low, and its entries are at most about 1 unless it is graded. */
 typedef struct {
     ptrdiff_t n;
     block h, low;   /* low may have no data */

@@ -22,7 +22,7 @@
 #define LEAST_VALUE 0x1p-64
 
 /* Each settles about four decades. */
-#define MOST_WINDOWS 48
+#define MOST_WINDOWS 96
 
 /* What the way back needs. The rows of the matrix are, in this order, the `others` and the `own`. */
 typedef struct {

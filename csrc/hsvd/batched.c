@@ -44,7 +44,7 @@ void KERNEL(solve_chunk)(void *stack, ptrdiff_t index, hsvd_context *context) {
         try_as_they_are(members, count);
     for (int next = 0; next < count;) {
         HSVD_SCOPE(&context->kept);
-        lower_factor lowers[LANES];
+        lower_factor *lowers = HSVD_TAKE(&context->kept, lower_factor, LANES);
         member reduced[LANES];
         int found = 0;
         for (; next < count && found < LANES; next++)

@@ -206,22 +206,21 @@ INLINE void undo_step(const hsvd_jlq *q, batch *g, int t, double *strips) {
     }
 }
 
-static void undo_batch(const hsvd_jlq *q, ptrdiff_t top, double *strips, int count) {
-    batch g;
-    g.top = top;
-    g.count = (int)smaller(BATCH, top + 1);
-    g.strips = count;
+OUT_OF_LINE void undo_batch(const hsvd_jlq *q, batch *restrict g, ptrdiff_t top, double *strips, int count) {
+    g->top = top;
+    g->count = (int)smaller(BATCH, top + 1);
+    g->strips = count;
     for (int s = 0; s < count; s++)
         for (int side = PLUS; side <= MINUS; side++)
             unrolled_for (int t = 0; t < BATCH; t++) {
-                g.dots[s][side][t].re = g.factors[s][side][t].re = splat(0);
+                g->dots[s][side][t].re = g->factors[s][side][t].re = splat(0);
                 if (COMPLEX)
-                    g.dots[s][side][t].im = g.factors[s][side][t].im = splat(0);
+                    g->dots[s][side][t].im = g->factors[s][side][t].im = splat(0);
             }
-    pass_over(q, &g, strips, true);
-    for (int t = 0; t < g.count; t++)
-        undo_step(q, &g, t, strips);
-    pass_over(q, &g, strips, false);
+    pass_over(q, g, strips, true);
+    for (int t = 0; t < g->count; t++)
+        undo_step(q, g, t, strips);
+    pass_over(q, g, strips, false);
 }
 
 typedef struct {
@@ -239,8 +238,9 @@ static void undo_strips(void *job, ptrdiff_t index, hsvd_context *context) {
         pack_strip(q, p, first + i, strips + i * step);
         undo_boosts(q, strips + i * step);
     }
+    batch *g = HSVD_TAKE(&context->scratch, batch, 1);
     for (ptrdiff_t top = q->rank - 1; top >= 0; top -= BATCH)
-        undo_batch(q, top, strips, (int)(whole_vectors(rows) / LANES));
+        undo_batch(q, g, top, strips, (int)(whole_vectors(rows) / LANES));
     for (ptrdiff_t i = 0; i < rows; i += LANES)
         unpack_strip(q, p, first + i, strips + i * step);
 }

@@ -1,6 +1,6 @@
 /* Memory for the kernels. Each takes what it needs where it needs it, and a scope gives it all back.
  *
- * Small requests are cut from a reserve on the stack, and the others go to the caller's allocator. If that
+ * Small requests are cut from a reserve in the context, and the others go to the caller's allocator. If that
  * fails the work is abandoned, so no kernel checks a pointer. Under AddressSanitizer every request is a
  * block of its own, with poison on both sides and NaN inside. */
 #pragma once

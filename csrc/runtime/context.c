@@ -57,17 +57,23 @@ static void start_context(hsvd_context *context, const hsvd_loan *loan, bool lea
     }
 }
 
-/* Calls `body` so that it can be abandoned. The context is used up. */
+/* Calls `body` in a new context, so that it can be abandoned. The context's reserves are too large for the
+ * stack of a small thread. */
 static __attribute__((noinline)) hsvd_status guarded(void (*body)(void *, hsvd_context *), void *data,
-                                                     hsvd_context *context) {
+                                                     const hsvd_loan *loan, bool leads, int thread) {
+    char *const memory = loan->allocate(sizeof(hsvd_context) + _Alignof(hsvd_context));
+    if (!memory)
+        return HSVD_OUT_OF_MEMORY;
+    hsvd_context *const context = (hsvd_context *)(memory + -(uintptr_t)memory % _Alignof(hsvd_context));
     escape e;
     e.status = HSVD_FINISHED;
+    start_context(context, loan, leads, thread);
     context->escape = &e;
     if (sigsetjmp(e.buffer, 0) == 0)
         body(data, context);
-    context->escape = NULL;
     hsvd_deallocate(&context->scratch, NULL);
     hsvd_deallocate(&context->kept, NULL);
+    loan->deallocate(memory);
     return e.status;
 }
 
@@ -150,9 +156,7 @@ static void claim_tasks(void *data, hsvd_context *context) {
 
 static void work_in_region(void *data, int thread) {
     region *r = data;
-    hsvd_context context;
-    start_context(&context, r->leader->loan, false, thread);
-    const hsvd_status status = guarded(claim_tasks, r, &context);
+    const hsvd_status status = guarded(claim_tasks, r, r->leader->loan, false, thread);
     if (status != HSVD_FINISHED)
         __atomic_store_n(&r->status, status, __ATOMIC_RELAXED);
 }
@@ -278,15 +282,13 @@ void hsvd_all(hsvd_context *context, hsvd_task task, void *job, ptrdiff_t count,
 
 static void run_all(void *data, hsvd_context *context) {
     const tasks *t = data;
+    context->expected = context->loan->in_series ? INFINITY : t->work;
     hsvd_all(context, t->task, t->job, t->count, t->work);
 }
 
 hsvd_status hsvd_run(const hsvd_loan *loan, hsvd_task task, void *job, ptrdiff_t count, double work) {
-    hsvd_context context;
-    start_context(&context, loan, true, 0);
-    context.expected = loan->in_series ? INFINITY : work;
     const hsvd_mode mode = hsvd_standard_mode();
-    const hsvd_status status = guarded(run_all, &(tasks){task, job, count, work}, &context);
+    const hsvd_status status = guarded(run_all, &(tasks){task, job, count, work}, loan, true, 0);
     hsvd_restore_mode(mode);
     return status;
 }

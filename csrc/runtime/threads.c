@@ -98,6 +98,7 @@ void hsvd_survive_fork(void) {
 #endif
 
 int hsvd_openmp_version(void) { return _OPENMP; }
+bool hsvd_misses_openmp(void) { return false; }
 int hsvd_most_threads(void) { return orphaned ? 1 : omp_get_max_threads(); }
 void hsvd_set_most_threads(int count) { omp_set_num_threads(count); }
 
@@ -108,7 +109,7 @@ static bool size_is_fixed(void) {
     static _Thread_local int fixed = -1;
     if (fixed < 0) {
         const char *dynamic = getenv("OMP_DYNAMIC");
-        fixed = dynamic && (strstr(dynamic, "false") || strstr(dynamic, "FALSE"));
+        fixed = dynamic && strpbrk(dynamic, "fF"); /* it is "true" or "false", in any case */
     }
     return fixed;
 }
@@ -137,6 +138,12 @@ int hsvd_start_team(void) {
 }
 
 #else
+
+#if defined(HSVD_SERIAL_BY_CHOICE)
+bool hsvd_misses_openmp(void) { return false; }
+#else
+bool hsvd_misses_openmp(void) { return true; }
+#endif
 
 int hsvd_openmp_version(void) { return 0; }
 int hsvd_most_threads(void) { return 1; }

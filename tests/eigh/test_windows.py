@@ -11,7 +11,8 @@ from hypersvd import eigh, eigvalsh
 
 SCALES = {
     "even": lambda n: np.logspace(0, -8, n),
-    "steep": lambda n: np.logspace(15, -15, n),
+    "steep": lambda n: np.logspace(50, -50, n),
+    "wide": lambda n: np.logspace(15, -15, n),
     "groups": lambda n: np.resize([1, 1e-5, 1e-10, 1e-18], n),
     "one heavy": lambda n: np.r_[1e9, np.ones(n - 1)],
 }
@@ -48,7 +49,12 @@ def test_nor_does_a_large_one():
 @pytest.mark.parametrize("n", [2, 5, 14])
 def test_nor_does_a_stack(n, field):
     H = np.stack(
-        [in_units(kind, scales, n, field) for kind in ("covariance", "one factor") for scales in SCALES]
+        [
+            in_units(kind, scales, n, field)
+            for kind in ("covariance", "one factor")
+            for scales in SCALES
+            if scales != "steep"
+        ]
     )
     assert trace_of(eigh, H) == trace_of(eigvalsh, H) == {"refinement in lanes"}
     (values, X), alone = eigh(H), eigvalsh(H)
@@ -67,6 +73,15 @@ def test_nor_does_a_pencil_with_a_graded_b(field):
     values, X = eigh(H, B)
     assert eigenvalue_error(H, B, 0, values, eigvalsh(H, B)) <= 128 * EPS
     assert pair_error(H, values, X, B) <= 100
+
+
+@pytest.mark.parametrize("decades", [16, 50])
+def test_a_sparse_pencil_that_is_graded_twice_has_its_vectors(decades):
+    for rng in map(np.random.default_rng, range(40)):
+        d, e = 10 ** rng.uniform(0, decades, (2, 15))
+        H = graded.scaled_matrix(rng, "sparse", 15, float) * np.outer(d, d)
+        B = (np.eye(15) + 0.3 * np.eye(15, k=1) + 0.3 * np.eye(15, k=-1)) * np.outer(e, e)
+        assert pair_error(H, *eigh(H, B), B) <= 1000
 
 
 @pytest.mark.parametrize("subset", [(0, 1), (57, 59), (45, 59), (25, 30)])
@@ -105,7 +120,7 @@ def test_a_constant_variable_gets_an_exact_zero(with_b, field):
 
 
 def test_a_row_that_is_too_faint_to_multiply_is_no_zero_row():
-    d = np.r_[np.logspace(0, -8, 11), 1e-130]
+    d = np.r_[np.logspace(0, -8, 11), 1e-140]
     H = (np.eye(12) + 0.1) * np.outer(d, d)
     assert eigenvalue_error(H, None, 0, eigvalsh(H)) <= 64 * EPS
 

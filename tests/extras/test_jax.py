@@ -195,3 +195,21 @@ def test_the_code_in_the_manual():
         exec(block, names)
     assert np.array_equal(names["slope"], [[0, 0.5, 0], [0.5, 0, 0], [0, 0, 0]])
     assert np.array_equal(names["turn"], [[0, 0, -0.5], [0, 0, 0], [-0.5, 0, 0]])
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="counts threads as Linux lists them")
+def test_a_limit_on_the_threads_reaches_a_compiled_call():
+    program = """
+import os, jax, numpy as np, threadpoolctl, hypersvd.jax
+G = jax.numpy.asarray(np.random.default_rng(0).standard_normal((500, 500)), "float32")
+values = jax.jit(lambda G: hypersvd.jax.hsvd(G).s)
+values(G[:4, :4]).block_until_ready(), values.lower(G).compile()
+for limit in 1, None:
+    with threadpoolctl.threadpool_limits(limit):
+        before = len(os.listdir("/proc/self/task"))
+        values(G).block_until_ready()
+        print(len(os.listdir("/proc/self/task")) - before >= 10)
+"""
+    variables = os.environ | {"OMP_NUM_THREADS": "12", "OMP_DYNAMIC": "false"}
+    found = subprocess.check_output([sys.executable, "-c", program], env=variables, text=True, timeout=120)
+    assert found.split() == ["False", "True"]

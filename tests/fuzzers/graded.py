@@ -50,7 +50,7 @@ KINDS = [
 
 
 def scales(rng, n):
-    decades = rng.choice([2, 4, 8, 16, 30, 45])
+    decades = rng.choice([2, 4, 8, 16, 30, 60, 130])
     places = [
         rng.random(n),
         np.linspace(0, 1, n),
@@ -87,7 +87,9 @@ def check(seed):
     gram = adjoint(X) @ (X if B is None else B @ X)
     errors = [
         eigenvalue_error(H[i], B, first, values[i], alone[i]) / EPS,
-        pair_error(H, values, X, B) if B is None or H.all() else 0,  # docs/accuracy.md has that limit
+        pair_error(H, values, X, B)
+        if B is None or H.all() or "levels" in method.trace
+        else 0,  # a known limit
         abs(gram - np.eye(last - first + 1)).max() / EPS,
     ]
     assert max(errors) <= MOST_ERROR, (errors, method.trace)

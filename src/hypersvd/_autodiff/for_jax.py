@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import threadpoolctl
 
 from hypersvd._autodiff import operations, ties, xla
 from hypersvd._autodiff.arithmetic import Arithmetic, Options, Tensors
@@ -31,6 +32,25 @@ CUT_TO_SINGLE = (
     "{} is in double precision, but JAX's x64 is off, so it is cut to single. To keep its digits, call "
     'jax.config.update("jax_enable_x64", True) first.'
 )
+
+
+class XLAThreads(threadpoolctl.LibController):
+    """Lets `threadpool_limits` reach the calls from XLA's threads. OpenMP's own limit is for one thread."""
+
+    user_api, internal_api = "openmp", "hypersvd"
+    filename_prefixes, check_symbols = ("xla.",), ("PyInit_xla",)
+
+    def get_num_threads(self) -> int:
+        return xla.thread_limit()
+
+    def set_num_threads(self, num_threads: int) -> None:
+        xla.thread_limit(num_threads)
+
+    def get_version(self) -> None:
+        return None
+
+
+threadpoolctl.register(XLAThreads)
 
 
 @contextmanager

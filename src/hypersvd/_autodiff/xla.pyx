@@ -9,6 +9,7 @@ import numpy as np
 from cpython.buffer cimport PyBUF_WRITE
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from cpython.pycapsule cimport PyCapsule_New
+from libc.limits cimport INT_MAX
 from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
@@ -22,6 +23,7 @@ from hypersvd._core cimport kernels as c
 from hypersvd._core.native cimport kernels
 from hypersvd._core.scan cimport are_signs
 from hypersvd._core.scheduler cimport run_detached
+from hypersvd._core.threads cimport limit_threads, restore_threads
 
 
 cdef enum:
@@ -220,18 +222,30 @@ cdef void *by_python(const xla_frame *frame) noexcept with gil:
     return NULL
 
 
+cdef int most_threads = limit_threads(INT_MAX)
+
+
 cdef void *handle(const xla_frame *frame) noexcept nogil:
-    """XLA's threads flush subnormal numbers."""
+    """XLA's threads flush subnormal numbers, and know nothing of a limit that another thread has set."""
     cdef const xla_extension *extension = <xla_extension *>frame.head.extensions
     if extension and extension.type == XLA_METADATA:
         extension.metadata.version = xla_version(xla_head(sizeof(xla_version), NULL), XLA_MAJOR, XLA_MINOR)
         extension.metadata.traits = 0
         return NULL
     cdef c.hsvd_mode mode = c.hsvd_standard_mode()
+    cdef int threads = limit_threads(most_threads)
     cdef int64_t kernel = (<int64_t *>(<xla_scalar *>frame.attributes.values[1]).value)[0]
     cdef void *error = NULL if kernel != NONE and by_kernel(frame, kernel) else by_python(frame)
+    restore_threads(threads)
     c.hsvd_restore_mode(mode)
     return error
+
+
+def thread_limit(count=None):
+    """That of all calls from XLA, after setting it if there is a `count`."""
+    global most_threads
+    most_threads = most_threads if count is None else max(count, 1)
+    return most_threads
 
 
 def handler(function):

@@ -1,11 +1,24 @@
 """What this installation runs on."""
 
+import os
+import warnings
+
 import numpy as np
 from threadpoolctl import threadpool_info
 
 from hypersvd._core import native, threads
 
 __version__ = "0.2.0"
+
+# pip hides what a build prints, so this is the first place where its user can hear of it.
+if threads.misses_openmp() and os.environ.get("OMP_NUM_THREADS") != "1":
+    warnings.warn(
+        "hypersvd was built without OpenMP, and uses one core. Build it again with a compiler that has "
+        "OpenMP. On macOS, run `brew install libomp`, and set HYPERSVD_LIBOMP=$(brew --prefix libomp) for "
+        "the build. To stay serial without this warning, set OMP_NUM_THREADS=1.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 def show_config() -> None:

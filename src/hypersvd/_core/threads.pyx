@@ -7,6 +7,7 @@ from hypersvd._core.kernels cimport hsvd_mode, hsvd_restore_mode, hsvd_standard_
 
 cdef extern from "runtime/threads.h" nogil:
     int hsvd_openmp_version()
+    bint hsvd_misses_openmp()
     int hsvd_most_threads()
     void hsvd_set_most_threads(int)
     double hsvd_seconds()
@@ -27,19 +28,36 @@ def openmp_version():
     return hsvd_openmp_version()
 
 
+def misses_openmp():
+    """Whether the build is serial, though nobody has asked for that."""
+    return hsvd_misses_openmp()
+
+
 def most_threads():
     """The threads that a large job of the calling thread would use on free cores."""
     return hsvd_most_threads()
 
 
+cdef int limit_threads(int most) noexcept nogil:
+    """For the calling thread. Returns the count that is to be restored."""
+    cdef int before = hsvd_most_threads()
+    if most < before:
+        hsvd_set_most_threads(most)
+    return before
+
+
+cdef void restore_threads(int before) noexcept nogil:
+    if before != hsvd_most_threads():
+        hsvd_set_most_threads(before)
+
+
 def on_one_thread(function):
     """Calls a function with serial kernels. Other threads keep their own limits."""
-    cdef int before = hsvd_most_threads()
-    hsvd_set_most_threads(1)
+    cdef int before = limit_threads(1)
     try:
         return function()
     finally:
-        hsvd_set_most_threads(before)
+        restore_threads(before)
 
 
 def with_subnormals(function):
