@@ -142,6 +142,33 @@ def hermitian():
         A, scales = gaussian(shape)[0], 10 ** np.random.default_rng(1).uniform(-decades, 0, shape[-1])
         H = (A + A.swapaxes(-1, -2)) * np.outer(scales, scales)
         yield compare(name, H, partial(hypersvd.eigh, H), partial(np.linalg.eigh, H))
+    for n in (5, 90, 900):
+        A = graded((n, 3 * n), 8, 0)[0]
+        C = A @ A.T
+        yield compare(
+            f"a covariance in units, order {n}", C, partial(hypersvd.eigh, C), partial(np.linalg.eigh, C)
+        )
+
+
+def bounds():
+    """NumPy's, with vectors"""
+    for name, shape, decades in (
+        ("order 300", (300, 900), 0),
+        ("in units", (300, 900), 8),
+        ("2,000 of 6×6", (2000, 6, 18), 0),
+    ):
+        A = graded(shape, decades, 0)[0]
+        C = A @ A.swapaxes(-1, -2)
+        yield compare(
+            f"`eigvalsh_bounds`, {name}", C, partial(hypersvd.eigvalsh_bounds, C), partial(np.linalg.eigh, C)
+        )
+    for name, (G, J) in ("order 300", gaussian((300, 300))), ("order 5", gaussian((5, 5))):
+        yield compare(
+            f"`hsvdvals_bounds`, {name}",
+            G,
+            partial(hypersvd.hsvdvals_bounds, G, J),
+            partial(np.linalg.svd, G),
+        )
 
 
 def root_by_numpy(C):
@@ -215,7 +242,19 @@ def wide():
 if __name__ == "__main__":
     groups = {
         group.__name__: group
-        for group in (kogbetliantz, jacobi, hard, stacks, small, values, hermitian, wide, product, solving)
+        for group in (
+            kogbetliantz,
+            jacobi,
+            hard,
+            stacks,
+            small,
+            values,
+            hermitian,
+            bounds,
+            wide,
+            product,
+            solving,
+        )
     }
     for name in sys.argv[1:] or groups:
         table([name, "ms", f"ms of {groups[name].__doc__}", "ratio", "memory"], groups[name]())

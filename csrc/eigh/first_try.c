@@ -291,6 +291,8 @@ static bool is_solved(const hsvd_pencils *s, ptrdiff_t index, hsvd_context *cont
     if (p.largest == 0)
         return false;
     const bool is_mild = ldexp(p.least_used_row, (int)s->thresholds->level_bits) >= p.largest;
+    if (s->batched && (is_mild || !p.has_zero))
+        return false;
     if (s->count < s->n && is_graded(&p) && attempt(&p, &(range){s->first, s->first + s->count}))
         return true;
     return attempt(&p, is_mild ? NULL : &(range){0, s->n});
@@ -313,7 +315,8 @@ static void try_chunk(void *job, ptrdiff_t index, hsvd_context *context) {
     }
 }
 
-/* Small pencils in a stack share the lanes only once they have been factored. */
+/* Small pencils in a stack share the lanes only once they have been factored, which is the faster way. But
+ * the factor of a sparse and graded H can lose the tiny components of its vectors. */
 void KERNEL(first_try)(void *job, ptrdiff_t index, hsvd_context *context) {
     (void)index;
     hsvd_pencils *s = job;
@@ -321,7 +324,7 @@ void KERNEL(first_try)(void *job, ptrdiff_t index, hsvd_context *context) {
     const double order = (double)s->n + (s->batched ? 8 : 32),
                  work = 4.0 * (double)(s->slices * s->n) * order * order * PARTS * PARTS;
     memset(s->solved, 0, (size_t)s->slices);
-    if (!s->batched)
+    if (!s->batched || (s->b && s->x))
         hsvd_all(context, try_slice, s, s->slices, work);
     else if (!s->b)
         hsvd_all(context, try_chunk, s, (s->slices + HSVD_CHUNK - 1) / HSVD_CHUNK, work);

@@ -1,4 +1,21 @@
-/* The veto on a steep V̂, and the problem whose V̂ takes its place. docs/algorithms.md derives both. */
+/* The veto on a steep V̂, and the problem whose V̂ takes its place.
+ *
+ * Among all U* G V, the diagonal one has the least norm. An iteration that lets the norm grow is moving away
+ * from its goal, and rounding errors grow with it. Let C be the pivot's whole columns, and M = C* C. The step
+ * changes ‖G‖² by Δ = trace(V̂* M V̂) - trace(M). Up to unitary factors, V̂ is a set of hyperbolic rotations by
+ * angles ψ. If one acts on columns with the joint squared norm x and the inner product y, it adds
+ * 2 x sinh² ψ - 2 y sinh 2ψ to Δ. The rows of C outside the pivot had no part in choosing ψ: their share of y
+ * has either sign, and that of x is positive. So the danger is measured by the steepness Σ sinh² ψ, which is
+ * half the sum of squares in the off-diagonal blocks of V̂.
+ *
+ * A shallow V̂ passes, a very steep one is vetoed, and one in between is vetoed if Δ > 0. It is replaced by
+ * the one that makes Δ least: the V of the HSVD of C, and so of the Cholesky factor of M. Û stays, so the
+ * pivot does not become diagonal. If a vetoed pair were only passed over, the iteration would be slower and
+ * less accurate. An M that is too ill-conditioned gives no replacement. V̂ is then used if Δ <= 0, and
+ * otherwise the two blocks are free for the next pairs.
+ *
+ * In M, a row whose diagonal entry is far above the pivot's values is scaled down to their size. Tiny
+ * rotations will remove its entries later, so they should not count for more than the rows that matter. */
 #include "kogbetliantz/block_layout.h"
 #include "analysis/tolerances.h"
 

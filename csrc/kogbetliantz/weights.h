@@ -1,5 +1,21 @@
-/* Section 3.2: the weight of a pair is the fall in off²(G) that its transformation would bring.
- * A trigonometric pair weighs its own two squares. These are the formulas for a hyperbolic one. */
+/* Section 3.2: the weight of a pair is the fall in off²(G) that its transformation would bring. A
+ * trigonometric pair weighs its own two squares, o = |g_pq|² + |g_qp|². A hyperbolic one weighs o + h, where
+ * h is the fall in the squares of columns p and q outside the pivot. With sums over the other rows i, let
+ *
+ *     t = o + |g_pp|² + |g_qq|²                  x = Σ (|g_ip|² + |g_iq|²)
+ *     c = conj(g_pp) g_pq + conj(g_qp) g_qq      y = Σ conj(g_ip) g_iq = M_pq - c,  where M = G* G.
+ *
+ * Up to phases, V̂ has cosh ψ on its diagonal, and -sinh ψ times the phase of c off it. It takes x to
+ * x cosh 2ψ - 2 sinh 2ψ Re(conj(c) y) / |c|. It makes the pivot's own columns orthogonal, which requires
+ * tanh 2ψ = 2 |c| / t. So with S = sqrt(t² - 4 |c|²), cosh 2ψ = t / S and sinh 2ψ = 2 |c| / S. Since
+ * t - S = 4 |c|² / (t + S),
+ *
+ *     h = 4 (Re(conj(c) y) - |c|² x / (t + S)) / S.
+ *
+ * Where S cancels, or the rotation is unsafe, V̂ comes from the 2×2 HSVD, with the same x and y. Rotations of
+ * rows leave M unchanged, and those of columns are applied to it. x is summed from the off-diagonal entries,
+ * because subtracting the diagonal ones from M would lose digits. Once every angle is below 2^-4, no rotation
+ * can make G grow by much, and h and M are dropped until a steeper pair appears. */
 #pragma once
 
 #include "kogbetliantz/iterate.h"
@@ -68,7 +84,7 @@ OUT_OF_LINE vec steep_weight(const hsvd_iterate *it, const pair_run *at, vec off
     return choose(t.valid, t.fall - 2 * rise, splat(-INFINITY));
 }
 
-/* The same in closed form, with no 2×2 HSVD; docs/algorithms.md derives it. It is one long chain of
+/* The same in closed form, with no 2×2 HSVD; it is derived above. It is one long chain of
  * latencies, so it comes in three stages, and a tile takes each for all its rows before the next. */
 typedef struct {
     vec off, sech2, gain, loss, cosh; /* the angle is 2ψ */

@@ -82,6 +82,7 @@ def test_a_sparse_pencil_that_is_graded_twice_has_its_vectors(decades):
         H = graded.scaled_matrix(rng, "sparse", 15, float) * np.outer(d, d)
         B = (np.eye(15) + 0.3 * np.eye(15, k=1) + 0.3 * np.eye(15, k=-1)) * np.outer(e, e)
         assert pair_error(H, *eigh(H, B), B) <= 1000
+        assert pair_error(H, *eigh([H] * 5, B), B) <= 1000
 
 
 @pytest.mark.parametrize("subset", [(0, 1), (57, 59), (45, 59), (25, 30)])

@@ -88,7 +88,7 @@ def check(seed):
     errors = [
         eigenvalue_error(H[i], B, first, values[i], alone[i]) / EPS,
         pair_error(H, values, X, B)
-        if B is None or H.all() or "levels" in method.trace
+        if B is None or H.all() or method.trace == {"levels"}
         else 0,  # a known limit
         abs(gram - np.eye(last - first + 1)).max() / EPS,
     ]

@@ -70,7 +70,7 @@ def first_try(H, metric, wanted, job, report):
     if len(left) == s.slices:
         return None
     if method.trace is not None:
-        method.trace.add("refinement in lanes" if s.batched else "levels")
+        method.trace.add("refinement in lanes" if s.batched and not s.b else "levels")
     return values, X, left
 
 
