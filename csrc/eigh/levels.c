@@ -9,42 +9,16 @@
  * the diagonal dominates M in that measure (Barlow and Demmel, "Computing accurate eigensystems of scaled
  * diagonally dominant matrices"). An entry over that mean is called a scaled coupling here. */
 #include "analysis/tolerances.h"
-#include "eigh/levels.h"
-
-#include "dense/eigh.h"
-#include "precision/long_product.h"
 #include "dense/product.h"
+#include "eigh/congruence.h"
 #include "eigh/windows.h"
 
 /* The error of a level's ordinary solution that no level below it could improve, beside the norm of H. */
 #define RESOLUTION 0x1p-107
 
-/* A value whose terms are within 1 / LARGE_SHARE of it needs no long product. In a graded level, one whose
- * terms are beyond this factor is given up: the guess has scaled couplings of ε times that factor. */
-#define MOST_CANCELLATION 0x1p30
-
-/* Perturbation theory leaves the values an error of the cube of the scaled couplings. If none is above the
- * first bound, that is far below ε, and the error of the vectors is within what refine/newton.h takes out.
- * Beside larger ones, a coupling is weak only below the second, where its square is 4 ε. */
-#define LAST_COUPLING 0x1p-20
-#define WEAK_COUPLING 0x1p-25
-
 /* Of graded levels. Each squares the couplings, or resolves 8 decades of a cluster. */
 #define MOST_STEPS 3
 #define MOST_LEVELS 8
-
-/* The rows of one long product, which bound its copies. */
-#define LONG_ROWS 256
-
-/* The small rows of one level. Those in `far` stand for the large rows, if they count. */
-typedef struct {
-    const level *of;
-    ptrdiff_t count, far;
-    double *values;
-    double *terms;               /* or NULL: see find_terms */
-    block x, m, t, far_m, far_t; /* t has the angles of the weak pairs */
-    int64_t *ends;               /* of the cluster that starts with a row */
-} smalls;
 
 /* So that clusters are runs of rows. */
 static void sort_by_value(const smalls *s) {
@@ -54,125 +28,6 @@ static void sort_by_value(const smalls *s) {
             best = s->values[j] < s->values[best] ? j : best;
         swap_pairs(s->values, s->x, i, best);
     }
-}
-
-/* For each row x, a bound on the partial sums in x H x*. With H = D A D it is Σ |x_j d_j|² ‖a_j‖, from the
- * inequality of Cauchy and Schwarz. Returns false if a graded level is to be given up. */
-static bool find_terms(smalls *s, hsvd_arena *scratch) {
-    const level *v = s->of;
-    double *inverses = hsvd_take(scratch, 2 * whole_vectors(v->n)), *weights = inverses + whole_vectors(v->n);
-    for (ptrdiff_t j = 0; j < v->n; j += LANES) {
-        store(inverses + j, only(less(splat(0), load(v->scales + j)), 1 / load(v->scales + j)));
-        store(weights + j, splat(0));
-    }
-    for (ptrdiff_t i = 0; i < v->n; i++) {
-        vec sum = splat(0);
-        for (ptrdiff_t j = 0; j < v->n; j += LANES)
-            sum = add_abs2(sum, nscale(load(inverses + j), packed_load(block_row(v->h, i), j / LANES)));
-        weights[i] = v->scales[i] * sqrt(sum_lanes(sum));
-    }
-    s->terms = hsvd_take(scratch, s->count);
-    for (ptrdiff_t i = 0; i < s->count; i++) {
-        vec sum = splat(0);
-        for (ptrdiff_t j = 0; j < v->n; j += LANES)
-            sum = madd(abs2(packed_load(block_row(s->x, i), j / LANES)), load(weights + j), sum);
-        s->terms[i] = sum_lanes(sum);
-        if (v->graded && !(s->terms[i] < MOST_CANCELLATION * fabs(s->values[i])))
-            return false;
-    }
-    return true;
-}
-
-/* Those rows of Y = X H by the long product. For a graded H it is (X D) (D⁻¹ H), in powers of two. */
-static void multiply_long(const smalls *s, const int64_t *rows, ptrdiff_t count, block y,
-                          hsvd_context *context) {
-    HSVD_SCOPE(&context->scratch);
-    const level *v = s->of;
-    const ptrdiff_t n = v->n, most = smaller(count, LONG_ROWS);
-    const block x = new_block(&context->scratch, most, n), part = new_block(&context->scratch, most, n);
-    const block h = v->graded ? new_block(&context->scratch, n, n) : v->h;
-    for (ptrdiff_t i = 0; i < n && v->graded; i++) {
-        const vec inverse = inverse_of_binade(binade(splat(v->scales[i])));
-        for (ptrdiff_t j = 0; j < h.span; j++)
-            packed_store(block_row(h, i), j, nscale(inverse, packed_load(block_row(v->h, i), j)));
-    }
-    for (; count > 0; rows += most, count -= most) {
-        const ptrdiff_t some = smaller(count, most);
-        for (ptrdiff_t i = 0; i < some; i++)
-            for (ptrdiff_t j = 0; j < x.span; j++)
-                packed_store(block_row(x, i), j,
-                             nscale(v->graded ? binade(load(v->scales + j * LANES)) : splat(1),
-                                    packed_load(block_row(s->x, rows[i]), j)));
-        KERNEL(long_product)(&(long_product){some, n, x, h, part, 0, v->deep}, context);
-        if (v->low.data)
-            KERNEL(product)(&(product){some, n, n, with_rows(in_block(s->x), rows), in_block(v->low),
-                                       in_block(part), .add = true},
-                            context);
-        KERNEL(copy)(in_block(part), some, n, 0, with_rows(in_block(y), rows), context);
-    }
-}
-
-/* Y := X H. */
-static void multiply(const smalls *s, block y, hsvd_context *context) {
-    int64_t *rows = HSVD_TAKE(&context->scratch, int64_t, s->count);
-    ptrdiff_t plain = 0, first_long = s->count;
-    for (ptrdiff_t i = 0; i < s->count; i++)
-        rows[s->terms && LARGE_SHARE * s->terms[i] <= fabs(s->values[i]) ? plain++ : --first_long] = i;
-    KERNEL(product)(&(product){plain, s->of->n, s->of->n, with_rows(in_block(s->x), rows), in_block(s->of->h),
-                               .c = with_rows(in_block(y), rows)},
-                    context);
-    if (plain < s->count)
-        multiply_long(s, rows + plain, s->count - plain, y, context);
-}
-
-/* Each entry comes from the row of the smaller value. If all are positive, those make a triangle. Leaves the
- * diagonal in `values`. M takes the place of Y. */
-static void form(const smalls *s, block y, hsvd_context *context) {
-    HSVD_SCOPE(&context->scratch);
-    const level *v = s->of;
-    const ptrdiff_t k = s->count, n = v->n;
-    multiply(s, y, context);
-    KERNEL(product)(&(product){k, n, k, in_block(s->x), adjoint_of(in_block(y)), in_block(s->t),
-                               .lower = s->values[0] >= 0},
-                    context);
-    KERNEL(product)(
-        &(product){k, n, s->far, in_block(y), adjoint_of(in_block(v->x)), .c = in_block(s->far_m)}, context);
-    KERNEL(copy)(adjoint_of(in_block(s->t)), k, k, 0, in_block(s->m), context);
-    for (ptrdiff_t i = 0; i < k; i++)
-        for (ptrdiff_t j = 0; j < k; j += LANES) {
-            const vec own = splat(fabs(s->values[i])), other = vabs(load_some(s->values + j, k - j));
-            const mask mirrored = less(other, own) | (equal(other, own) & before_lane(i - j));
-            const num entry = nchoose(mirrored, packed_load(block_row(s->t, i), j / LANES),
-                                      packed_load(block_row(s->m, i), j / LANES));
-            packed_store(block_row(s->m, i), j / LANES, nchoose(before_lane(k - j), entry, zero()));
-        }
-    for (ptrdiff_t i = 0; i < k; i++) {
-        s->values[i] = element(block_row(s->m, i), i).re[0];
-        set_element(block_row(s->m, i), i, zero());
-    }
-}
-
-/* The greatest scaled coupling, or infinity if M is of no use. Rounding Y costs a value ε times the sum of
- * its couplings times the root of its cancellation. The rows that nobody wants must be weak beside any other.
- */
-static double check_couplings(const smalls *s, hsvd_arena *scratch) {
-    double *inverses = hsvd_take_zeros(scratch, whole_vectors(s->count));
-    for (ptrdiff_t i = 0; i < s->count; i++)
-        inverses[i] = 1 / sqrt(fabs(s->values[i]));
-    vec greatest = splat(0);
-    for (ptrdiff_t i = 0; i < s->count; i++) {
-        vec sum = splat(0);
-        for (ptrdiff_t j = 0; j < s->m.span; j++) {
-            const vec scaled =
-                sum_of_parts(packed_load(block_row(s->m, i), j)) * load(inverses + j * LANES) * inverses[i];
-            sum += scaled;
-            greatest = vmax(scaled, greatest);
-        }
-        const bool dominates = sum_lanes(sum) * greater(sqrt(s->terms[i]) * inverses[i], 1) <= 0.5;
-        if (!dominates || !(length_of(s->far_m, i, false)[0] <= WEAK_COUPLING * fabs(s->values[i])))
-            return INFINITY;
-    }
-    return max_lanes(greatest);
 }
 
 /* The angles of row i with some others, or zero. Returns the end of those that are strongly coupled to it. */
@@ -311,10 +166,9 @@ static bool solve_cluster(const smalls *s, const cluster *c, hsvd_context *conte
             return false;
     }
     const bool above_resolution = DBL_EPSILON * fabs(next.values[0]) > RESOLUTION * next.norm_of_all;
-    next.large = next.graded                                        ? 0
-                 : !v->graded && c->centre == 0 && above_resolution ? count_of_large(next.values, n)
-                                                                    : n;
-    if (next.large < n && !KERNEL(refine)(&next, context))
+    const bool goes_on = next.graded || (!v->graded && c->centre == 0 && above_resolution);
+    next.large = next.graded ? 0 : count_of_large(next.values, n);
+    if (goes_on && next.large < n && !KERNEL(refine)(&next, context))
         return false;
     for (ptrdiff_t i = 0; i < n; i++)
         next.values[i] += c->centre;
@@ -336,7 +190,7 @@ static double take_step(const level *v, hsvd_context *context) {
     {
         HSVD_SCOPE(scratch);
         sort_by_value(&s);
-        if (v->scales && !find_terms(&s, scratch))
+        if (v->scales && !KERNEL(find_terms)(&s, scratch))
             return INFINITY;
         s.ends = HSVD_TAKE(scratch, int64_t, k);
         const block y = new_block(scratch, k, v->n);
@@ -344,8 +198,8 @@ static double take_step(const level *v, hsvd_context *context) {
         s.t = new_block(scratch, k, k);
         s.far_m = zero_block(scratch, k, s.far);
         s.far_t = zero_block(scratch, k, s.far);
-        form(&s, y, context);
-        if (v->graded && (coupling = check_couplings(&s, scratch)) == INFINITY)
+        KERNEL(form_congruence)(&s, y, context);
+        if (v->graded && (coupling = KERNEL(check_couplings)(&s, scratch)) == INFINITY)
             return INFINITY;
         find_clusters(&s, coupling > LAST_COUPLING);
         hsvd_spend(context, 64.0 * (double)k * (double)k);
