@@ -1,5 +1,8 @@
 """The proved bounds hold the exact values, by rational arithmetic, and are narrow."""
 
+import ctypes
+import platform
+import sys
 from collections import Counter
 from fractions import Fraction
 
@@ -102,6 +105,21 @@ def test_so_is_single_precision(scale):
     assert_eigenvalues_within(H, None, ends)
     assert_values_within(H, np.ones(3), of_G)
     assert np.all(np.nextafter(np.nextafter(ends.lower[:2], np.inf), np.inf) >= ends.upper[:2])
+
+
+@pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="names its rounding modes"
+)
+@pytest.mark.parametrize("mode", [0x400, 0x800, 0xC00], ids=["down", "up", "to zero"])
+def test_the_rounding_mode_of_the_thread_changes_nothing(mode):
+    H, library = hermitian((12, 12)), ctypes.CDLL("libm.so.6")
+    expected = [eigvalsh_bounds(H), hsvdvals_bounds(H)]
+    library.fesetround(mode)
+    try:
+        found = [eigvalsh_bounds(H), hsvdvals_bounds(H)]
+    finally:
+        library.fesetround(0)
+    assert np.array_equal(found, expected)
 
 
 def test_a_matrix_without_an_hsvd_keeps_its_other_values():
