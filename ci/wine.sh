@@ -17,7 +17,7 @@ if [ ! -e "$work/winpy/Lib/site-packages/numpy" ]; then
     .venv/bin/python -m pip install --quiet --platform win_amd64 --python-version 3.11 --only-binary :all: \
         --target "$work/winpy/Lib/site-packages" --upgrade 'numpy==1.26.*' 'scipy<1.14' setuptools Cython \
         threadpoolctl tqdm colorama tzdata mpmath pytest hypothesis python-flint pandas ml_dtypes 'dask[array]' \
-        astropy filterpy matplotlib
+        astropy filterpy matplotlib gmpy2 scikit-fem
 fi
 mkdir -p "$work/source"
 git ls-files --cached --others --exclude-standard | xargs cp --parents --update --target-directory "$work/source"

@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <setjmp.h>
+#include <stdlib.h>
 
 #include "runtime/arithmetic.h"
 
@@ -61,7 +62,7 @@ static void start_context(hsvd_context *context, const hsvd_loan *loan, bool lea
  * stack of a small thread. */
 static __attribute__((noinline)) hsvd_status guarded(void (*body)(void *, hsvd_context *), void *data,
                                                      const hsvd_loan *loan, bool leads, int thread) {
-    char *const memory = loan->allocate(sizeof(hsvd_context) + _Alignof(hsvd_context));
+    char *const memory = malloc(sizeof(hsvd_context) + _Alignof(hsvd_context));
     if (!memory)
         return HSVD_OUT_OF_MEMORY;
     hsvd_context *const context = (hsvd_context *)(memory + -(uintptr_t)memory % _Alignof(hsvd_context));
@@ -73,7 +74,7 @@ static __attribute__((noinline)) hsvd_status guarded(void (*body)(void *, hsvd_c
         body(data, context);
     hsvd_deallocate(&context->scratch, NULL);
     hsvd_deallocate(&context->kept, NULL);
-    loan->deallocate(memory);
+    free(memory);
     return e.status;
 }
 

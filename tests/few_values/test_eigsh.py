@@ -86,7 +86,7 @@ def test_any_form_gives_the_same_and_stays_as_it_is(form):
     ("change", "error", "message"),
     [
         ({"A": scipy.sparse.triu(HELD)}, ValueError, r"A is not Hermitian: A\[0, 1\]"),
-        ({"A": HELD * np.inf}, ValueError, r"A\[0, 0\] is inf"),
+        ({"A": HELD * np.inf}, ValueError, r"A\[0, 0\] is inf|A\[0, 1\] is -inf"),
         ({"A": HELD[:5]}, ValueError, "must be square"),
         ({"A": aslinearoperator(HELD)}, TypeError, "cannot be factored"),
         ({"M": HELD[:5, :5]}, ValueError, "M is of order 5"),

@@ -154,7 +154,7 @@ def test_tiny_entries_count_as_zeros(filler):
 
 @pytest.mark.sanitized
 def test_fuzzed_patterns_are_right_to_their_sensitivity():
-    outcomes = [fuzzed.check(seed)[0] for seed in range(200)]
+    outcomes = [fuzzed.verify(*fuzzed.draw(seed))[0] for seed in range(200)]
     assert outcomes.count("verified") > 195
 
 
