@@ -117,7 +117,7 @@ def default_method(n):
         partial(product, A, A),
         partial(qr, A, n),
         partial(eigenpairs, H[0]),
-        partial(bunch_parlett.factor, H, None, SILENT),
+        partial(bunch_parlett, H, None, SILENT),
     ]
     return lambda: [seconds(call) for call in calls], {
         f"the product, {n}": Cost(n**3),
