@@ -145,9 +145,9 @@ def test_each_block_has_one_sign_and_fits_its_width(n, positive, width):
     assert len(edges) - 1 == np.ceil(positive / width) + np.ceil((n - positive) / width)
 
 
-def test_automatic_blocks_start_above_order_16_and_are_about_a_quarter_wide():
-    assert {block_width(n, Kogbetliantz()) for n in range(17)} == {1}
-    assert all(n / 4 <= block_width(n, Kogbetliantz(max_cycles=9)) < n / 2.7 for n in range(17, 1025))
+def test_automatic_blocks_start_above_order_48_and_are_about_a_quarter_wide():
+    assert {block_width(n, Kogbetliantz()) for n in range(49)} == {1}
+    assert all(n / 4 <= block_width(n, Kogbetliantz(max_cycles=9)) < n / 2.7 for n in range(49, 1025))
     assert block_width(3000, Kogbetliantz()) == 256
 
 

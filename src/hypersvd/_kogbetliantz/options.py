@@ -48,7 +48,7 @@ class Kogbetliantz:
     block : int or "auto"
         The most rows and columns in a block. A step then diagonalises two blocks at once, and most of the
         work is matrix products. 1 is the pointwise algorithm, to which `upsilon`, `unsafe`, `pivots`,
-        `weights` and `stop` belong. "auto" uses blocks above order 16, unless an option other than
+        `weights` and `stop` belong. "auto" uses blocks above order 48, unless an option other than
         `max_cycles` is changed.
 
     Examples

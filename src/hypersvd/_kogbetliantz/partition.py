@@ -5,8 +5,8 @@ import numpy as np
 from hypersvd._kogbetliantz.options import Kogbetliantz, pointwise_options
 from hypersvd._types import Array
 
-# Up to this order, block="auto" stays with the paper's 2×2 pivots. Blocks would save nothing.
-LARGEST_POINTWISE = 16
+# Up to this order, block="auto" stays with the paper's 2×2 pivots. Blocks would save about a third.
+LARGEST_POINTWISE = 48
 
 # On one or two cores, the fewest blocks that leave a choice of pivots are the fastest.
 LEAST_BLOCKS = 4
@@ -21,8 +21,7 @@ def block_width(n: int, method: Kogbetliantz) -> int:
         return max(min(int(method.block), WIDEST, -(-n // 2)), 1)
     if n <= LARGEST_POINTWISE or pointwise_options(method) or not method.precondition:
         return 1
-    width = -(-n // LEAST_BLOCKS)
-    return min(-(-width // 8) * 8, WIDEST) if width > 12 else width  # whole vectors, if four blocks remain
+    return min(-(-n // (LEAST_BLOCKS * 8)) * 8, WIDEST)  # whole vectors
 
 
 def block_edges(n: int, positive: int, width: int) -> Array:
