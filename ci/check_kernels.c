@@ -86,7 +86,7 @@ static void check_cholesky(const hsvd_kernels *k, int n) {
         x[i] = g[i / (2 * parts) * parts + i % parts];
     uint8_t solved[COUNT];
     const hsvd_cholesky first = {.n = n, .k = 2, .a = g, .x = x, .j = j, .tolerance = 1e-13, .out = u};
-    run(k->cholesky, &(hsvd_cholesky_stack){first, COUNT, COUNT, n * n * parts, .solved = solved});
+    run(k->cholesky, &(hsvd_cholesky_stack){first, COUNT, .a_step = n * n * parts, .solved = solved});
     for (int row = 0; row < COUNT * n; row++)
         for (int other = row / n * n; other <= row; other++) {
             double complex residual = !solved[row / n];
