@@ -10,8 +10,8 @@ bool KERNEL(refine_eigenvectors)(const pencil *p, block x, ptrdiff_t count, cons
     const ptrdiff_t n = p->n;
     const int shift = (int)smaller(REFINED_EXPONENT - exponent_of(p), 2000);
     double *values = hsvd_take_zeros(scratch, whole_vectors(n));
-    double *units = p->b ? hsvd_take_zeros(scratch, whole_vectors(n)) : NULL;
-    const double heaviest = p->b ? KERNEL(largest_double)(p->scales, n) : 1;
+    double *units = p->scales ? hsvd_take_zeros(scratch, whole_vectors(n)) : NULL;
+    const double heaviest = p->scales ? KERNEL(largest_double)(p->scales, n) : 1;
     for (ptrdiff_t i = 0; i < n && units; i++)
         units[i] = p->scales[i] / heaviest;
     for (ptrdiff_t i = 0; i < count; i++) {
@@ -23,7 +23,8 @@ bool KERNEL(refine_eigenvectors)(const pencil *p, block x, ptrdiff_t count, cons
     KERNEL(load_hermitian)(p->h, n, shift, 0, h, (block){0}, p->context);
     if (p->b)
         KERNEL(load_hermitian)(p->b, n, 0, 0, b, (block){0}, p->context);
-    return KERNEL(refine_eigenpairs)(&(eigenpairs){n, count, h, b, x, values, units}, p->context);
+    return KERNEL(refine_eigenpairs)(&(eigenpairs){n, count, h, b, x, values, units, p->s->signs},
+                                     p->context);
 }
 
 typedef struct {
@@ -79,4 +80,16 @@ void KERNEL(finish_eigenvectors)(void *job, ptrdiff_t index, hsvd_context *conte
     if (refines)
         KERNEL(refine_eigenvectors)(&p, x, n, values);
     (COMPLEX || p.b ? KERNEL(deliver_eigenvectors) : store_vectors)(&p, x, rows);
+}
+
+/* For all n vectors of a slice with `signs`. They keep their order and their phases. */
+void KERNEL(refine_modes)(void *job, ptrdiff_t index, hsvd_context *context) {
+    const pencil p = KERNEL(pencil_of)(job, index, context);
+    const block x = new_block(&context->scratch, p.n, p.n);
+    if (!is_graded(&p))
+        return;
+    KERNEL(copy)(adjoint_of(in_numpy(p.s->x + index * p.n * p.n * PARTS, p.n)), p.n, p.n, 0, in_block(x),
+                 context);
+    KERNEL(refine_eigenvectors)(&p, x, p.n, p.s->values + index * p.n);
+    store_vectors(&p, x, NULL);
 }

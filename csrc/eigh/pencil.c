@@ -68,12 +68,12 @@ void KERNEL(balance_matrix)(void *job, ptrdiff_t index, hsvd_context *context) {
 pencil KERNEL(pencil_of)(const hsvd_pencils *s, ptrdiff_t index, hsvd_context *context) {
     REQUIRE(0 <= index && index < s->slices);
     REQUIRE(0 <= s->first && s->first + s->count <= s->n);
-    REQUIRE(!s->b == !s->k);
+    REQUIRE(!s->b == !(s->k || s->signs));
     HSVD_SCOPE(&context->scratch);
     const ptrdiff_t n = s->n, step = n * n * PARTS, of_b = index * s->b_step;
     pencil p = {s, index, n, .h = s->h + index * step, .context = context};
-    if (s->b) {
-        p.b = s->b + of_b * step;
+    p.b = s->b ? s->b + of_b * step : NULL;
+    if (s->k) {
         p.k = s->k + of_b * step;
         p.scales = s->scales + of_b * n;
     }

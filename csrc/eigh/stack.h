@@ -16,7 +16,8 @@ typedef struct {
     double *x; /* NULL, or the vectors as columns. In the end they belong to the unscaled problem. */
     uint8_t *solved;
     const hsvd_thresholds *thresholds;
-    bool batched; /* the first try has put the slices in lanes */
+    bool batched;        /* the first try has put the slices in lanes */
+    const double *signs; /* x* B x of each column, for an indefinite B. That has neither K nor scales. */
 } hsvd_pencils;
 
 /* The scaling that leads to that. B and K are scaled in place. Each H is also divided by 2^shift. */
@@ -31,6 +32,7 @@ typedef struct {
 void KERNEL(balance_metric)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(balance_matrix)(void *job, ptrdiff_t index, hsvd_context *);
 
-/* first_try.c: the one task on an hsvd_pencils. eigenvectors.c: a task for each of its slices. */
+/* first_try.c: the one task on an hsvd_pencils. eigenvectors.c: tasks for each of its slices. */
 void KERNEL(first_try)(void *job, ptrdiff_t index, hsvd_context *);
 void KERNEL(finish_eigenvectors)(void *job, ptrdiff_t index, hsvd_context *);
+void KERNEL(refine_modes)(void *job, ptrdiff_t index, hsvd_context *);

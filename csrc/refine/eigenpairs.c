@@ -50,52 +50,38 @@ static void follow_decay(const equation *e, newton *s, hsvd_context *context) {
         }
 }
 
-/* Of a Hermitian matrix, with the units on its columns. No data stand for I. */
-static double *sizes_of_rows(block a, ptrdiff_t n, const double *units, hsvd_arena *arena) {
-    double *sizes = hsvd_take_zeros(arena, whole_vectors(n));
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const double unit = units ? units[i] : 1;
-        sizes[i] = a.data ? sizes[i] : unit;
-        for (ptrdiff_t j = 0; j < a.span; j++)
-            store(sizes + j * LANES,
-                  vmax(unit * largest_part(packed_load(block_row(a, i), j)), load(sizes + j * LANES)));
-    }
-    return sizes;
+/* Returns false if a residual is known to be left above rounding. */
+static bool refine_ordinary(const eigenpairs *p, hsvd_context *context) {
+    HSVD_SCOPE(&context->scratch);
+    const ptrdiff_t n = p->n;
+    const equation e = {.count = n,
+                        .known = n,
+                        .length = n,
+                        .width = n,
+                        .x = p->x,
+                        .y = p->x,
+                        .z = p->x,
+                        .m = in_block(p->h),
+                        .own = p->values,
+                        .values = p->values,
+                        .shifts = p->values,
+                        .sizes = sizes_of_rows(p->h, n, NULL, &context->scratch),
+                        .hermitian = true};
+    const bool graded = any(are_spread(e.sizes, n, false));
+    const bool decays =
+        has_entry_within(p->h, n, n, 0, 0) && has_entry_within(p->x, n, n, 0x1p-1074, TINY_COMPONENT);
+    if (!graded && !decays)
+        return true;
+    newton s = new_newton(&e, &context->scratch, false);
+    if (decays)
+        follow_decay(&e, &s, context);
+    return !graded || !find_residual(&e, &s, context, false) || iterate(&e, &s, context, false);
 }
 
 /* It needs all n vectors, best by falling magnitude of their values. Fewer are only checked, and the result
- * is false if a residual is above rounding. */
+ * is false if a residual is above rounding. Without a B, the cheaper steps of newton.h come first. */
 bool KERNEL(refine_eigenpairs)(const eigenpairs *p, hsvd_context *context) {
-    hsvd_arena *scratch = &context->scratch;
-    HSVD_SCOPE(scratch);
-    const ptrdiff_t n = p->n;
-    equation e = {.count = p->count,
-                  .known = p->count,
-                  .length = n,
-                  .width = n,
-                  .x = p->x,
-                  .y = p->x,
-                  .z = p->x,
-                  .m = in_block(p->h),
-                  .own = p->values,
-                  .values = p->values,
-                  .shifts = p->values,
-                  .sizes = sizes_of_rows(p->h, n, p->units, scratch),
-                  .pencil = p,
-                  .sizes_in_b = sizes_of_rows(p->b, n, p->units, scratch),
-                  .units = p->units};
-    const bool graded = any(are_spread(e.sizes, n, false) | are_spread(e.sizes_in_b, n, false));
-    const bool all = p->count == n, is_sparse = !p->b.data && has_entry_within(p->h, n, n, 0, 0);
-    const bool decays = all && is_sparse && has_entry_within(p->x, n, n, 0x1p-1074, TINY_COMPONENT);
-    if (all && !graded && !decays)
+    if (!p->b.data && p->count == p->n && refine_ordinary(p, context))
         return true;
-    e.y = p->b.data ? zero_block(scratch, p->count, n) : p->x;
-    newton s = new_newton(&e, scratch, false);
-    if (!all)
-        return !find_residual(&e, &s, context, false);
-    if (decays)
-        follow_decay(&e, &s, context);
-    if (graded && find_residual(&e, &s, context, false))
-        iterate(&e, &s, context, false);
-    return true;
+    return KERNEL(refine_rowwise)(p, context);
 }

@@ -14,9 +14,6 @@
 /* A component of a residual along another row is taken out only above so many ε of its terms. */
 #define ROUNDINGS_OF_PART 2
 
-/* A step gains up to 16 decades, so one or two are the rule. This many would cross the range of a double. */
-#define MOST_STEPS 24
-
 /* A step leaves errors of ε times the greater of the row's terms before it, and the terms that it adds. If
  * the new terms are below this fraction of that, those errors are large beside them, and another step
  * follows. */
@@ -33,11 +30,6 @@
  * LEEWAY times that if the residual's component is LEEWAY times above rounding. */
 #define LEEWAY 16
 
-/* In a pencil with units, rounding in heavy rows can give a light row's residual a false component, and so a
- * false step. The next step must undo it, with a coefficient of the same size. If the first was just within
- * the bound, the second could be just outside. So the bound grows by this share with each step. */
-#define LEEWAY_PER_STEP 0.125
-
 /* X diag(weights) M = diag(own) Y. The rows of Z, with `signs` on their entries, are the duals of Y's, and
  * are those of the first `known` rows of X. An error of row i along row k shows in the residual times the gap
  * values[k] - shifts[i]. The arrays are cells. */
@@ -48,8 +40,7 @@ typedef struct {
     const double *weights, *signs, *own, *values, *shifts;
     const double *sizes;       /* of the rows of M, times the weights */
     const double *sizes_for_y; /* of the columns of M, if Y is to be read off */
-    const eigenpairs *pencil;  /* if Y is X B */
-    const double *sizes_in_b, *units;
+    bool hermitian;            /* Y and Z are X itself */
 } equation;
 
 /* A row's terms are the sum of the moduli in it times the sizes. */
@@ -58,7 +49,6 @@ typedef struct {
     double *terms, *length; /* cells, by row of X */
     double *brought;        /* the terms of what a step adds */
     double *reach;          /* what a unit part along this row of Y weighs, beside the terms */
-    int step;
 } newton;
 
 /* C := A diag(weights) B, for the matrices in the lanes. */
@@ -93,10 +83,6 @@ INLINE void multiply(const product *p, hsvd_context *context, bool batched) {
         KERNEL(product)(p, context);
 }
 
-INLINE vec unit_at(const equation *e, ptrdiff_t j) {
-    return e->units ? load(e->units + j * LANES) : splat(1);
-}
-
 /* Of the components from `floor` on. */
 INLINE vec terms_of(const equation *e, ptrdiff_t i, vec floor, bool batched) {
     const vec value = vabs(cell(e->own, i, batched));
@@ -104,8 +90,7 @@ INLINE vec terms_of(const equation *e, ptrdiff_t i, vec floor, bool batched) {
     for (ptrdiff_t j = 0; j < e->x.span; j++) {
         const vec size = load(e->sizes + j * LANES),
                   component = largest_part(packed_load(block_row(e->x, i), j));
-        sum = madd(only(at_most(floor, component), component),
-                   e->pencil ? madd(value, load(e->sizes_in_b + j * LANES), size) : size, sum);
+        sum = madd(only(at_most(floor, component), component), e->hermitian ? value + size : size, sum);
     }
     return total(sum, batched);
 }
@@ -120,10 +105,7 @@ INLINE newton new_newton(const equation *e, hsvd_arena *scratch, bool batched) {
                     .reach = all + 3 * cells};
 }
 
-/* How far unit rows may be from orthogonal. */
-INLINE double departure_of(const equation *e) {
-    return 4 * (sqrt((double)larger(e->length, e->width)) + 8) * DBL_EPSILON;
-}
+INLINE double departure_of(const equation *e) { return departure_at(larger(e->length, e->width)); }
 
 /* Where a line of G is far below a value, the product X M gives that entry of y better than the iteration
  * has. That makes each line of G - U Σ Vinv small beside its own size. A change that orthogonality cannot
@@ -157,29 +139,21 @@ INLINE unsigned finish_residual(const equation *e, const newton *s, ptrdiff_t i,
     if (e->sizes_for_y && i < e->known)
         read_off(e, i, row, batched);
     const vec terms = terms_of(e, i, splat(0), batched);
-    vec weighted = splat(0);
+    vec largest = splat(0);
     for (ptrdiff_t j = 0; j < s->residual.span; j++) {
         num r = packed_load(row, j);
         r = i < e->known ? nmadd_real(-cell(e->own, i, batched), packed_load(block_row(e->y, i), j), r) : r;
         packed_store(row, j, r);
-        weighted = vmax(largest_part(r) * unit_at(e, j), weighted);
+        largest = vmax(largest_part(r), largest);
     }
     set_cell(s->terms, i, terms, batched);
-    return LARGE_RESIDUAL * any(less(ROUNDINGS_OF_RESIDUAL * DBL_EPSILON * terms, weighted));
+    return LARGE_RESIDUAL * any(less(ROUNDINGS_OF_RESIDUAL * DBL_EPSILON * terms, largest));
 }
 
 INLINE unsigned measure_row(const equation *e, const newton *s, ptrdiff_t i, bool batched) {
     set_cell(s->length, i, length_of(e->x, i, batched), batched);
-    if (i >= e->known)
-        return 0;
-    vec largest = splat(0), sum = splat(0);
-    for (ptrdiff_t j = 0; j < e->y.span && e->units; j++) {
-        const vec size = largest_part(packed_load(block_row(e->y, i), j)) * unit_at(e, j);
-        largest = vmax(size, largest);
-        sum += size;
-    }
-    const vec weight = splat(e->units ? sqrt(max_lanes(largest)) * sqrt(sum_lanes(sum)) : 1);
-    set_cell(s->reach, i, weight / length_of(e->z, i, batched), batched);
+    if (i < e->known)
+        set_cell(s->reach, i, 1 / length_of(e->z, i, batched), batched);
     return 0;
 }
 
@@ -187,8 +161,7 @@ INLINE unsigned measure_row(const equation *e, const newton *s, ptrdiff_t i, boo
  * the rows' departure from orthogonality can be: that shows a gap too small. Where Y stays as it is, only the
  * rows of much larger values count, and a long one must not spoil the residual of G. */
 INLINE unsigned choose_coefficients(const equation *e, const newton *s, ptrdiff_t i, bool batched) {
-    const double most = departure_of(e), leeway = e->units ? 1 + s->step * LEEWAY_PER_STEP : LEEWAY;
-    const double within = e->units ? 0.5 : 2; /* so many gaps must exceed the row's own value */
+    const double most = departure_of(e);
     mask below = every_lane_if(false), above = below, large = below;
     const vec matters = ROUNDINGS_OF_PART * DBL_EPSILON * cell(s->terms, i, batched);
     const vec length = cell(s->length, i, batched), own = vabs(cell(e->own, i, batched));
@@ -199,10 +172,10 @@ INLINE unsigned choose_coefficients(const equation *e, const newton *s, ptrdiff_
         const vec size = largest_part(part), gap = load(e->values + k * LANES) - shift;
         const vec index = batched ? splat((double)k) : lane_index() + (double)(k * LANES);
         const vec weight = size * load(s->reach + k * LANES), lengths = length * load(s->length + k * LANES);
-        const mask plain = less(own, within * vabs(gap)) & less(LEEWAY * matters, weight);
-        const vec bound = choose(plain, splat(leeway * most), splat(most)) *
-                          (e->pencil ? lengths : vmin(vabs(gap) / own, lengths));
-        const mask apart = e->pencil ? ~equal(index, splat((double)i)) : less(2 * own, vabs(gap));
+        const mask plain = less(own, 2 * vabs(gap)) & less(LEEWAY * matters, weight);
+        const vec bound = choose(plain, splat(LEEWAY * most), splat(most)) *
+                          (e->hermitian ? lengths : vmin(vabs(gap) / own, lengths));
+        const mask apart = e->hermitian ? ~equal(index, splat((double)i)) : less(2 * own, vabs(gap));
         const mask above_rounding = less(matters, weight), within_bound = at_most(size, bound * vabs(gap));
         const mask taken = above_rounding & within_bound & apart;
         const num c = any(taken) ? nchoose(taken, ndiv(part, gap), zero()) : zero();
@@ -222,7 +195,7 @@ INLINE void clear_faint(const equation *e, ptrdiff_t i, mask wanted, bool batche
     const vec cut =
         only(less(terms_of(e, i, floor, batched), SWAMPED * terms_of(e, i, splat(0), batched)), floor);
     for (ptrdiff_t j = 0; j < e->x.span && any(less(splat(0), cut)); j++) {
-        const mask weighs = every_lane_if(e->units) | less(own, load(e->sizes + j * LANES));
+        const mask weighs = less(own, load(e->sizes + j * LANES));
         packed_store(
             row, j,
             nchoose(weighs & less(largest_part(packed_load(row, j)), cut), zero(), packed_load(row, j)));
@@ -285,10 +258,6 @@ INLINE unsigned on_rows(row_work work, const equation *e, const newton *s, hsvd_
 
 /* Returns whether any residual is above rounding. */
 INLINE bool find_residual(const equation *e, const newton *s, hsvd_context *context, bool batched) {
-    if (e->pencil && e->pencil->b.data)
-        KERNEL(product)(&(product){e->count, e->length, e->width, in_block(e->x), in_block(e->pencil->b),
-                                   .c = in_block(e->y)},
-                        context);
     multiply(&(product){e->count, e->length, e->width, in_block(e->x), e->m, in_block(s->residual),
                         .weights = e->weights},
              context, batched);
@@ -330,19 +299,20 @@ INLINE void take_step(const equation *e, const newton *s, unsigned taken, hsvd_c
                     context);
 }
 
-/* From a residual that is above rounding. */
-INLINE void iterate(const equation *e, newton *s, hsvd_context *context, bool batched) {
-    for (s->step = 0; s->step < MOST_STEPS; s->step++) {
+/* From a residual that is above rounding. Returns false if it is known to have stayed so. */
+INLINE bool iterate(const equation *e, newton *s, hsvd_context *context, bool batched) {
+    for (int step = 0; step < MOST_STEPS; step++) {
         on_rows(MEASURE, e, s, context, batched);
         project(e, s, context, batched);
         const unsigned taken = on_rows(CHOOSE_COEFFICIENTS, e, s, context, batched);
         if (!taken)
-            return;
+            return false;
         take_step(e, s, taken, context, batched);
-        /* One triangular solve is exact. Two in turn, or one with units, leave terms of second order. */
-        const bool was_inexact = (taken & LARGE_PART) && ((taken & ABOVE) || e->units);
+        /* One triangular solve is exact. Two in turn leave terms of second order. */
+        const bool was_inexact = (taken & LARGE_PART) && (taken & ABOVE);
         const bool terms_have_shrunk = on_rows(REVIEW_TERMS, e, s, context, batched);
         if (!(terms_have_shrunk || was_inexact) || !find_residual(e, s, context, batched))
-            return;
+            return true;
     }
+    return false;
 }

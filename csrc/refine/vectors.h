@@ -11,6 +11,13 @@
  * multiple of that is accepted. */
 #define ROUNDINGS_OF_RESIDUAL 16
 
+/* A step gains 16 decades, less those of the scaled matrix's condition number. So one or two are the rule. At
+ * three decades each, this many would cross the range of a double. */
+#define MOST_STEPS 100
+
+/* How far unit rows of this length may be from orthogonal. */
+INLINE double departure_at(ptrdiff_t n) { return 4 * (sqrt((double)n) + 8) * DBL_EPSILON; }
+
 /* A component of an ordinary eigenvector that is below this has fewer than ten digits. */
 #define TINY_COMPONENT 0x1p-20
 
@@ -33,12 +40,14 @@ typedef struct {
     bool batched;
 } triplets;
 
-/* The solution of H x = λ B x, for a B with its diagonal near 1. H's entries are below 2^REFINED_EXPONENT. */
+/* The solution of H x = λ B x, for a B with entries up to about 1. H's entries are below 2^REFINED_EXPONENT.
+ */
 typedef struct {
     ptrdiff_t n, count;   /* of the columns of X, and of its rows */
     block h, b, x;        /* b has no data if B = I */
     const double *values; /* padded with zeros */
     const double *units;  /* at most 1: what each row of the residual weighs for the caller; or NULL */
+    const double *signs;  /* x* B x, or NULL if that is 1 */
 } eigenpairs;
 
 /* It leaves 2^120 for sums, and for the eigenvalues of a pencil. */
@@ -54,6 +63,19 @@ INLINE mask are_spread(const double *cells, ptrdiff_t count, bool batched) {
     return less(least, greatest * (1.0 / MILD_SPREAD));
 }
 
+/* The largest entry in each row of a Hermitian matrix, with the units on its columns. No data stand for I. */
+INLINE double *sizes_of_rows(block a, ptrdiff_t n, const double *units, hsvd_arena *arena) {
+    double *sizes = hsvd_take_zeros(arena, whole_vectors(n));
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double unit = units ? units[i] : 1;
+        sizes[i] = a.data ? sizes[i] : unit;
+        for (ptrdiff_t j = 0; j < a.span; j++)
+            store(sizes + j * LANES,
+                  vmax(unit * largest_part(packed_load(block_row(a, i), j)), load(sizes + j * LANES)));
+    }
+    return sizes;
+}
+
 INLINE side side_of(const double *sizes, ptrdiff_t length, bool batched) {
     return (side){.length = length, .sizes = sizes, .graded = any(are_spread(sizes, length, batched))};
 }
@@ -65,6 +87,9 @@ INLINE side holding(side s, block rows, ptrdiff_t count, const double *signs) {
 /* triplets.c and eigenpairs.c, both by newton.h */
 void KERNEL(refine_triplets)(const triplets *, hsvd_context *);
 bool KERNEL(refine_eigenpairs)(const eigenpairs *, hsvd_context *);
+
+/* rowwise.c */
+bool KERNEL(refine_rowwise)(const eigenpairs *, hsvd_context *);
 
 /* phases.c */
 void KERNEL(fix_phases)(const side *left, block right, ptrdiff_t rank, const double *places, bool batched,

@@ -24,7 +24,8 @@
     X(sort_run) X(split_runs) X(merge_run) X(finish_run) X(match_by_chains) X(plan_idle) X(plan_pivots) \
     X(transform) X(conclude) X(plan_walk) X(accumulate) X(factors_size) X(find_roots) X(measure_block) \
     X(update_tile) X(update_vectors) X(solve_stack) X(triangular_form) X(balance_metric) X(balance_matrix) \
-    X(first_try) X(finish_eigenvectors) X(least_squares_of_stack) X(solve_pivot) X(compensated_product)
+    X(first_try) X(finish_eigenvectors) X(least_squares_of_stack) X(solve_pivot) X(compensated_product) \
+    X(refine_modes)
 // clang-format on
 
 #define HSVD_MEMBER(name) __typeof__(KERNEL(name)) *name;

@@ -70,7 +70,7 @@ def problem(rng):
     if rng.random() < 0.8:
         return H, None
     n = H.shape[1]
-    B, d = with_spectrum(rng, rng.uniform(0.3, 2, n), field), 10 ** rng.uniform(0, rng.choice([0, 6]), n)
+    B, d = with_spectrum(rng, rng.uniform(0.3, 2, n), field), 10 ** -rng.uniform(0, rng.choice([0, 6, 30]), n)
     return H, (B + adjoint(B)) * np.outer(d, d)
 
 
@@ -87,9 +87,7 @@ def check(seed):
     gram = adjoint(X) @ (X if B is None else B @ X)
     errors = [
         eigenvalue_error(H[i], B, first, values[i], alone[i]) / EPS,
-        pair_error(H, values, X, B)
-        if B is None or H.all() or method.trace == {"levels"}
-        else 0,  # a known limit
+        pair_error(H, values, X, B),
         abs(gram - np.eye(last - first + 1)).max() / EPS,
     ]
     assert max(errors) <= MOST_ERROR, (errors, method.trace)

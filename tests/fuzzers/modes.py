@@ -1,9 +1,10 @@
 """Random boson Hamiltonians whose modes are known, and what a right transformation is."""
 
 import numpy as np
-from oracle import EPS, adjoint, unitary
+from oracle import EPS, adjoint, pair_error, unitary
 
-from hypersvd import bogoliubov
+from fuzzers.graded import scaled_matrix
+from hypersvd import bogoliubov, williamson
 
 
 def signs_of(n):
@@ -36,9 +37,41 @@ def assert_modes(H, energies, T, paired=False, units=200):
     return np.count_nonzero(~exists)
 
 
+def errors_of_bosons(H):
+    """In roundings: of the residuals' terms, and of T* J T."""
+    (energies, T), J = bogoliubov(H), signs_of(len(H))
+    lengths = np.linalg.norm(T, axis=0)
+    defect = abs(adjoint(T) * J @ T - np.diag(J)) / np.outer(lengths, lengths)
+    return pair_error(H, J * energies, T, np.diag(J)), defect.max() / EPS
+
+
+def errors_of_quadratures(M):
+    (nu, S), n = williamson(M), len(M) // 2
+    omega, lengths = np.kron([[0, 1], [-1, 0]], np.eye(n)), np.linalg.norm(S, axis=0)
+    defect = abs(S.T @ omega @ S - omega) / np.outer(lengths, lengths)
+    return pair_error(M, nu, omega @ (S[:, :n] + 1j * S[:, n:]), -1j * omega), defect.max() / EPS
+
+
+def check_graded(rng):
+    """A definite matrix in units, most often with zeros."""
+    N, field = int(rng.integers(1, rng.choice([4, 9, 40]))), rng.choice([float, complex])
+    H = scaled_matrix(rng, rng.choice(["banded", "sparse", "nearly diagonal", "covariance"]), 2 * N, field)
+    H += np.eye(2 * N) * (0.1 - 1.3 * min(np.linalg.eigvalsh(H)[0], 0))
+    d = 10 ** (rng.choice([1, 2, 4, 8, 16, 60]) * rng.uniform(-0.5, 0.5, 2 * N))
+    if rng.random() < 0.5:
+        H, d = H + np.roll(H, N, (0, 1)).conj(), np.tile(d[:N], 2)
+    errors = (errors_of_quadratures if field is float and rng.random() < 0.6 else errors_of_bosons)(
+        H * np.outer(d, d)
+    )
+    assert max(errors) <= 1000, errors  # rows within a factor of 64 count as equal, and 16 roundings are left
+    return "graded", max(errors)
+
+
 def check(seed):
     """Each mode is gapped, soft, zero or a Goldstone mode, and then all are mixed."""
     rng = np.random.default_rng(seed)
+    if np.random.default_rng([seed, 1]).random() < 0.4:
+        return check_graded(rng)
     N, field, paired = (
         int(rng.integers(1, rng.choice([4, 9, 40]))),
         rng.choice([float, complex]),
@@ -56,4 +89,4 @@ def check(seed):
     lacking = assert_modes(H / scale, energies[-1] / scale, T[-1], paired, units=500)
     assert lacking == 2 * np.sum(kinds == 3), seed
     assert abs(energies[-1] / scale - np.sort(halves).ravel()).max() <= 1e4 * EPS, seed
-    return "with Goldstone modes" if lacking else "gapped" if halves.all() else "with zero modes"
+    return "with Goldstone modes" if lacking else "gapped" if halves.all() else "with zero modes", 0

@@ -4,6 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import stored
+from fuzzers import modes
 from fuzzers import values as fuzzed
 from oracle import EPS, adjoint, assert_hsvd, gaussian, graded, hermitian, pair_error, triplet_error
 from routes import jacobi
@@ -96,6 +97,7 @@ PROBLEMS = {
     "unequal masses": lambda n, field: (springs(n), np.diag(scales(n, 80))),
     "a dense B": lambda n, field: (hermitian((n, n), 0, field), scaled(definite(n, field), 40)),
     "two gradings": lambda n, field: (scaled(hermitian((n, n)), 30, 1), scaled(definite(n, field), 30)),
+    "two sparse gradings": lambda n, _: (scaled(springs(n), 60, 1), scaled(abs(springs(n)) + np.eye(n), 60)),
 }
 
 
@@ -112,12 +114,12 @@ def test_each_eigenpair_holds_to_rounding_of_its_terms(problem, n, field):
 
 
 @pytest.mark.parametrize("decades_of_h", [0, 30])
-def test_a_false_step_that_was_only_just_allowed_is_undone(decades_of_h):
-    """About one of these pencils in a hundred takes such a step."""
+def test_rounding_in_heavy_rows_does_not_reach_the_light_ones(decades_of_h):
+    """In about one of these pencils in a hundred, it would."""
     for seed in range(500):
         A = gaussian((33, 66), seed + 1000)[0]
         H, B = scaled(hermitian((33, 33), seed), decades_of_h, seed + 2000), scaled(A @ A.T, 40, seed)
-        assert pair_error(H, *eigh(H, B), B) <= 1000
+        assert pair_error(H, *eigh(H, B), B) <= 200
 
 
 @pytest.mark.parametrize("paired", [False, True])
@@ -136,6 +138,36 @@ def test_and_each_mode_of_a_covariance(n):
     nu, S = williamson(M)
     omega = np.kron([[0, 1], [-1, 0]], np.eye(n))
     assert pair_error(M, nu, omega @ (S[:, :n] + 1j * S[:, n:]), -1j * omega) <= 500
+
+
+def test_sparse_pencils_that_are_graded_twice():
+    for problem in stored.problems("graded_twice"):
+        H, B = problem["H"], problem["B"]
+        values, X = eigh(H, B)
+        assert pair_error(H, values, X, B) <= 100
+        assert abs(adjoint(X) @ B @ X - np.eye(len(H))).max() <= 200 * EPS
+
+
+@pytest.mark.sanitized
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("decades", [1.7, 8, 60])
+@pytest.mark.parametrize("n", [3, 21])
+def test_the_modes_of_a_graded_chain(n, decades):
+    chain = springs(2 * n) + np.eye(2 * n) / 4
+    paired = (chain + np.roll(chain, n, (0, 1))) * np.outer(*[np.tile(scales(n, decades), 2)] * 2)
+    for H in scaled(chain, decades), paired:
+        assert max(*modes.errors_of_bosons(H), *modes.errors_of_quadratures(H)) <= 100
+
+
+def test_a_goldstone_mode_stays_nan_beside_refined_modes():
+    A, B = np.zeros((2, 6, 6))
+    A[0, 0] = B[0, 0] = 2.0**-100
+    A[1:, 1:] = scaled(springs(5), 20)
+    H, J = np.block([[A, B], [B, A]]), np.repeat([1, -1], 6)
+    energies, T = bogoliubov(H, errors="nan")
+    exists = energies > 0
+    assert np.array_equal(np.isnan(T), np.tile(~exists, (12, 1))) and exists.sum() == 10
+    assert pair_error(H, (J * energies)[exists], T[:, exists], np.diag(J)) <= 100
 
 
 def test_a_line_that_the_reduction_has_cleared_of_noise_spoils_no_orthogonality():

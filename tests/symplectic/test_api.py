@@ -216,7 +216,8 @@ def test_scale_does_not_matter(scale):
 
 @pytest.mark.sanitized
 def test_fuzzed_hamiltonians():
-    assert {check(seed) for seed in range(150)} == {"gapped", "with zero modes", "with Goldstone modes"}
+    outcomes = {check(seed)[0] for seed in range(250)}
+    assert outcomes == {"gapped", "with zero modes", "with Goldstone modes", "graded"}
 
 
 @pytest.mark.parametrize("coupling", [1e-5, 1e-9, 1e-25])

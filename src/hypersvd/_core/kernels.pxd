@@ -166,6 +166,7 @@ cdef extern from "table/kernels.h" nogil:
         uint8_t *solved
         const hsvd_thresholds *thresholds
         c_bool batched
+        const double *signs
 
     ctypedef struct hsvd_balancing:
         ptrdiff_t n, b_step
@@ -280,7 +281,8 @@ cdef extern from "table/kernels.h" nogil:
         hsvd_task product_of_slice, solve_of_slice, eigh_of_slice, qr_of_slice, sparse_product
         hsvd_task split_by_elimination, split_by_jlq, bunch_parlett, split_hermitian, cholesky
         hsvd_task solve_stack, triangular_form, least_squares_of_stack
-        hsvd_task balance_metric, balance_matrix, first_try, finish_eigenvectors, compensated_product
+        hsvd_task balance_metric, balance_matrix, first_try, finish_eigenvectors, refine_modes
+        hsvd_task compensated_product
 
         void batch_2x2(const hsvd_batch2 *, ptrdiff_t, ptrdiff_t) nogil
         c_bool weigh(const hsvd_iterate *, ptrdiff_t, double *) nogil

@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint8_t
 
-from hypersvd._core.kernels cimport MILD_SPREAD, hsvd_context
+from hypersvd._core.kernels cimport hsvd_context
 from hypersvd._core.memory cimport address, doubles
 from hypersvd._core.scheduler cimport run
 
@@ -159,20 +159,19 @@ def least_diagonal_entry(H):
     return least
 
 
-def has_graded_diagonal(H):
-    """Whether, in any slice, two entries' scales differ by more than MILD_SPREAD."""
+def diagonal_spread(H):
+    """The greatest ratio of two diagonal entries of a slice, in size. A zero one makes it huge."""
     cdef ptrdiff_t index, i, count = len(H), n = H.shape[1]
     cdef bint is_complex = H.itemsize == 16
     cdef const double *h = doubles(H)
-    cdef double size, least, greatest
+    cdef double size, least, greatest, spread = 1
     for index in range(count):
         least, greatest = INFINITY, 0
         for i in range(n):
             size = fabs(entry(h, index * n * n + i * (n + 1), is_complex).re)
             least, greatest = min(size, least), max(size, greatest)
-        if least < greatest / (MILD_SPREAD * MILD_SPREAD):
-            return True
-    return False
+        spread = max(greatest / max(least, 5e-324), spread)
+    return spread
 
 
 cdef bint is_paired(

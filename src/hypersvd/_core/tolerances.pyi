@@ -2,6 +2,7 @@ from hypersvd._types import Array
 
 ROUNDINGS: int
 TIE: float
+MILD_SPREAD: int
 
 def semidefinite_tolerance(n: int, single: bool) -> float: ...
 def negligible_pivot(n: int, single: bool) -> float: ...

@@ -3,7 +3,7 @@
 from hypersvd._core cimport kernels as c
 from hypersvd._core.memory cimport doubles
 
-ROUNDINGS, TIE = c.HSVD_ROUNDINGS, c.HSVD_TIE
+ROUNDINGS, TIE, MILD_SPREAD = c.HSVD_ROUNDINGS, c.HSVD_TIE, c.MILD_SPREAD
 
 
 def semidefinite_tolerance(ptrdiff_t n, bint single):

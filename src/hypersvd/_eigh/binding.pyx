@@ -42,7 +42,9 @@ def balance(H, B, K):
 
 
 cdef hsvd_pencils stack_of(H, metric) except *:
-    cdef hsvd_pencils s = hsvd_pencils(0, 0, doubles(H), NULL, NULL, NULL, 0, 0, 0, NULL, NULL, NULL, NULL, 0)
+    cdef hsvd_pencils s = hsvd_pencils(
+        0, 0, doubles(H), NULL, NULL, NULL, 0, 0, 0, NULL, NULL, NULL, NULL, 0, NULL
+    )
     s.slices, s.n, s.count = H.shape
     if metric is not None:
         s.b, s.k, s.scales = doubles(metric.B), doubles(metric.K), doubles(metric.scales)
@@ -79,3 +81,10 @@ def finish(H, metric, values, X):
     cdef hsvd_pencils s = stack_of(H, metric)
     s.values, s.x = doubles(values), doubles(X)
     run(kernels(H.itemsize == 16).finish_eigenvectors, &s, s.slices if s.n else 0, 8.0 * H.size, None)
+
+
+def refine_modes(H, B, signs, values, X):
+    """Gives the tiny components alone, in place, where X* B X = diag(signs) for one indefinite B."""
+    cdef hsvd_pencils s = stack_of(H, None)
+    s.b, s.signs, s.values, s.x = doubles(B), doubles(signs), doubles(values), doubles(X)
+    run(kernels(H.itemsize == 16).refine_modes, &s, s.slices, 2.0 * H.size * s.n, None)

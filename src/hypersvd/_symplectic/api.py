@@ -18,7 +18,8 @@ from hypersvd._inputs.hermitian import check_hermitian
 from hypersvd._inputs.options import ErrorsOption, check_tol, is_lenient
 from hypersvd._result import BogoliubovResult, WilliamsonResult
 from hypersvd._symplectic.driver import Hamiltonians, factored, paired_energies, solve_modes
-from hypersvd._symplectic.quadratures import as_bosons, symplectic_factor
+from hypersvd._symplectic.quadratures import as_bosons, in_xpxp, in_xxpp, symplectic_factor
+from hypersvd._symplectic.refinement import refine_bosons, refine_quadratures
 from hypersvd._types import Array, Origin
 
 OrderOption = Literal["xxpp", "xpxp"]
@@ -98,6 +99,7 @@ def bogoliubov(
         energies, T = solve_modes(factored(matrices, K, _noise(origin, tol)), paired, report)
         if (index := _first_lacking(energies, T, origin)) is not None:
             raise NoHSVDError(in_slice(GOLDSTONE, index, origin.stack))
+        refine_bosons(matrices, energies, T, paired)
         return BogoliubovResult(deliver_values(energies, origin, "An energy"), deliver(T, origin))
 
 
@@ -150,16 +152,15 @@ def williamson(
     array([[2. , 0. ],
            [0. , 0.5]])
     """
-    problem, exponents, origin = _check_covariance(M, order, tol, errors)
+    given, problem, exponents, origin = _check_covariance(M, order, tol, errors)
     with reporter(progress) as report, np.errstate(all="ignore"):
         energies, T = solve_modes(problem, np.ones(len(exponents), bool), report)
         if (index := _first_lacking(energies, T, origin)) is not None:
             raise NotPositiveDefiniteError(in_slice(WITHOUT_FORM, index, origin.stack))
         n, S = exponents.shape[1], symplectic_factor(T, exponents)
-        if order == "xpxp":
-            S = S.reshape(len(S), 2, n, 2, n).transpose(0, 2, 1, 4, 3).reshape(S.shape)
+        refine_quadratures(given, energies, S)
         nu = deliver_values(energies[:, :n], origin, "A symplectic eigenvalue")
-        return WilliamsonResult(nu, deliver(S, origin))
+        return WilliamsonResult(nu, deliver(in_xpxp(S) if order == "xpxp" else S, origin))
 
 
 def symplectic_eigvals(
@@ -189,7 +190,7 @@ def symplectic_eigvals(
     >>> symplectic_eigvals(np.diag([1e-20, 4e20, 3, 3]), order="xpxp")
     array([2., 3.])
     """
-    problem, _, origin = _check_covariance(M, order, tol, errors)
+    _, problem, _, origin = _check_covariance(M, order, tol, errors)
     with reporter(progress) as report, np.errstate(all="ignore"):
         nu = paired_energies(problem.K, report)
         _require_convergence(nu, origin)
@@ -221,13 +222,13 @@ def _noise(origin: Origin, tol: float | None) -> float:
 
 def _check_covariance(
     M: ArrayLike, order: OrderOption, tol: float | None, errors: ErrorsOption
-) -> tuple[Hamiltonians, Array, Origin]:
-    """The Hamiltonians that M stands for, and the exponents that have balanced the modes."""
+) -> tuple[Array, Hamiltonians, Array, Origin]:
+    """M in the order xxpp, the Hamiltonians that it stands for, and the exponents that have balanced the modes."""
     (given, origin), tol, interleaved = _check_matrix(M, "M", errors), check_tol(tol), is_interleaved(order)
     if given.dtype.kind == "c" and given.imag.any():
         raise ValueError(NOT_REAL)
     given = hermitian_part(np.ascontiguousarray(given.real))[0]
-    H, exponents = as_bosons(given, interleaved)
+    H, exponents = as_bosons(ordered := in_xxpp(given) if interleaved else given)
     try:
         K, kept = revealing_factors(H, origin, OF_COVARIANCE, tol)
     except NotPositiveDefiniteError as error:
@@ -235,13 +236,13 @@ def _check_covariance(
             revealing_factors(given, origin, OF_COVARIANCE._replace(remedy=""), tol)
         raise error
     if kept is not None:
-        given, H, K, exponents = given[kept], H[kept], K[kept], exponents[kept]
+        ordered, H, K, exponents = ordered[kept], H[kept], K[kept], exponents[kept]
         origin = leave_out(origin, kept)
 
     def low_part(slices: list[int]) -> Array:
-        return as_bosons(given[slices], interleaved, errors=True)[0].astype(H.dtype)
+        return as_bosons(ordered[slices], errors=True)[0].astype(H.dtype)
 
-    return factored(H, K, _noise(origin, tol), low_part), exponents, origin
+    return ordered, factored(H, K, _noise(origin, tol), low_part), exponents, origin
 
 
 def _require_convergence(values: Array, origin: Origin) -> None:

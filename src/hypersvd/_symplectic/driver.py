@@ -15,8 +15,8 @@ from hypersvd._core import ordinary
 from hypersvd._core.progress import SILENT, Reporter
 from hypersvd._core.scaling import EPSILON, squares
 from hypersvd._core.scan import largest_part
-from hypersvd._core.symmetry import has_graded_diagonal
-from hypersvd._core.tolerances import negligible_pivot
+from hypersvd._core.symmetry import diagonal_spread
+from hypersvd._core.tolerances import MILD_SPREAD, negligible_pivot
 from hypersvd._core.vectors import adjoint
 from hypersvd._hsvd.binding import Stage
 from hypersvd._hsvd.driver import solve_stack
@@ -87,7 +87,7 @@ def solve_modes(problem: Hamiltonians, paired: Array, report: Reporter) -> tuple
     count, n, _ = K.shape
     if K.size == 0:
         return np.empty((count, n)), K
-    graded = has_graded_diagonal(H)  # its modes have tiny components, which only the whole HSVD finds
+    graded = diagonal_spread(H) > MILD_SPREAD**2  # so K is, and the whole HSVD finds its tiny components
     halved = not graded and K.dtype.kind == "f" and count * n >= 2 * LEAST_HALVED
     if halved and len(
         tried := np.flatnonzero(paired & plain & ((nullity == 0) | (least_norm <= LEAST_J_NORM)))
