@@ -159,14 +159,16 @@ def test_the_modes_of_a_graded_chain(n, decades):
         assert max(*modes.errors_of_bosons(H), *modes.errors_of_quadratures(H)) <= 100
 
 
-def test_a_goldstone_mode_stays_nan_beside_refined_modes():
+@pytest.mark.parametrize("decades", [4, 12, 20])
+def test_a_goldstone_mode_stays_nan_beside_refined_modes(decades):
     A, B = np.zeros((2, 6, 6))
     A[0, 0] = B[0, 0] = 2.0**-100
-    A[1:, 1:] = scaled(springs(5), 20)
+    A[1:, 1:] = scaled(springs(5), decades)
     H, J = np.block([[A, B], [B, A]]), np.repeat([1, -1], 6)
     energies, T = bogoliubov(H, errors="nan")
     exists = energies > 0
-    assert np.array_equal(np.isnan(T), np.tile(~exists, (12, 1))) and exists.sum() == 10
+    assert np.array_equal(np.isnan(T), np.tile(~exists, (12, 1)))
+    assert exists.sum() == 10
     assert pair_error(H, (J * energies)[exists], T[:, exists], np.diag(J)) <= 100
 
 

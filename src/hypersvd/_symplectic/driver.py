@@ -30,6 +30,9 @@ LEAST_J_NORM = 2.0**-26
 # The J-products of two modes may be off by this, times their lengths.
 MOST_J_DEFECT = 128 * EPSILON
 
+# Each correction squares the defect. Six take it from 1/2 to rounding.
+MOST_CORRECTIONS = 8
+
 # From so many modes in all, the route of half the order makes up for its calls to NumPy.
 LEAST_HALVED = 24
 
@@ -200,12 +203,16 @@ def _j_orthonormal(rows: Array, s: Array) -> Array:
     """A mode that follows from U has errors of ε ‖K‖ / s. Of two, the softer takes most of the correction,
     which leaves their residuals small. Rows of NaN stay as they are."""
     J, lacking = commutators(s.shape[1]), np.isnan(rows[:, :, :1])
-    norms = (squares(rows) * J).sum(axis=2, keepdims=True)
-    rows = np.where(lacking, 0, rows / np.sqrt(abs(norms)))
-    defect = ordinary.product(rows * J, adjoint(rows)) * J - np.eye(J.size)
     weights = s[:, None, :] + np.finfo(float).tiny
     shares = weights / (weights + weights.swapaxes(1, 2))
-    return np.where(lacking, np.nan, rows - ordinary.product(shares * defect, rows))
+    for _ in range(MOST_CORRECTIONS):
+        norms = (squares(rows) * J).sum(axis=2, keepdims=True)
+        rows = np.where(lacking, 0, rows / np.sqrt(abs(norms)))
+        defect = ordinary.product(rows * J, adjoint(rows)) * J - np.eye(J.size) * ~lacking
+        rows -= ordinary.product(shares * defect, rows)
+        if not largest_part(defect) ** 2 > EPSILON:
+            break
+    return np.where(lacking, np.nan, rows)
 
 
 def _apart_from_mirrors(rows: Array) -> Array:
