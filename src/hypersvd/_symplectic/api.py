@@ -223,7 +223,7 @@ def _noise(origin: Origin, tol: float | None) -> float:
 def _check_covariance(
     M: ArrayLike, order: OrderOption, tol: float | None, errors: ErrorsOption
 ) -> tuple[Array, Hamiltonians, Array, Origin]:
-    """M in the order xxpp, the Hamiltonians that it stands for, and the exponents that have balanced the modes."""
+    """M in the order xxpp, the Hamiltonians that it stands for, and the exponents that balance the modes."""
     (given, origin), tol, interleaved = _check_matrix(M, "M", errors), check_tol(tol), is_interleaved(order)
     if given.dtype.kind == "c" and given.imag.any():
         raise ValueError(NOT_REAL)
