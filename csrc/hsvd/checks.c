@@ -5,10 +5,6 @@
 #include "dense/scan.h"
 #include "analysis/tolerances.h"
 
-/* A product with a row of G may be all rounding error if it has cancelled to this fraction of the row and of
- * the noise. That is 2^12 ε, above the error of a sum of 10^7 terms. */
-#define CANCELLED_PRODUCT 0x1p-40
-
 /* If rows and columns are both graded, the J-LQ's k-th pivot must be within so many bits of the k-th row's
  * scale times the k-th column's. A smaller one shows a nearly singular minor, and spreads its noise.
  * Of graded Gaussian matrices, 99% lose under 6 bits, and 0.3% more than this. The same holds for entries
@@ -30,9 +26,10 @@
  * Returns whether the usual number of roundings covers w's noise. Gaussian matrices with graded columns need
  * up to 1.2 from order 16 on, and one in 3,000 of order 4 needs 6.
  *
- * The sum is taken from below, over the entries of u = G J d* / σ that stand clear of rounding error, and it
- * ends as soon as it is large enough. Under graded columns none may do so. But if b is even, u matters
- * little. */
+ * The sum is taken from below. The product p = G J d* is u times |w J w*| / |w|, and also has the errors of
+ * d, which long columns magnify. Its entries that stand clear of those often suffice. Otherwise the length of
+ * p shows them, since they are orthogonal to u. Under graded columns they may hide all of u. But if b is
+ * even, u matters little. */
 bool KERNEL(entries_allow)(const converged_rows *r, ptrdiff_t row, converged_row w, hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
     const signed_matrix *a = r->a;
@@ -42,9 +39,9 @@ bool KERNEL(entries_allow)(const converged_rows *r, ptrdiff_t row, converged_row
             direction[(r->sorted ? r->sorted[j] : j) * PARTS + part] =
                 row_of(r->z, row)[entry_offset(j, r->lane, r->batched) + part * LANES] / w.norm;
     const scaling by = scaling_by(splat(r->exponent));
-    const double needed = w.noise / HSVD_ROUNDINGS * (fabs(w.j_square) / w.norm);
-    double sum = 0, least = INFINITY;
-    for (ptrdiff_t i = 0; i < a->m && sum < needed; i++) {
+    const double length = fabs(w.j_square) / w.norm, needed = w.noise / HSVD_ROUNDINGS * length;
+    double clear_sum = 0, sum = 0, p_square = 0, b_square = 0, least = INFINITY;
+    for (ptrdiff_t i = 0; i < a->m; i++) {
         num product = zero();
         vec bound = splat(0), largest = splat(0);
         for (ptrdiff_t j = 0; j < a->n; j += LANES) {
@@ -54,13 +51,18 @@ bool KERNEL(entries_allow)(const converged_rows *r, ptrdiff_t row, converged_row
             bound = madd(sum_of_parts(entry), sum_of_parts(d), bound);
             largest = vmax(largest_part(entry), largest);
         }
-        const double unresolved = CANCELLED_PRODUCT * (max_lanes(largest) + w.noise);
-        const double along = largest_part(nsum_lanes(product))[0] - unresolved;
-        sum += greater(along, 0) * sum_lanes(bound);
-        least = lesser(sum_lanes(bound), least);
+        const double square = abs2(nsum_lanes(product))[0], p = sqrt(square), b = sum_lanes(bound);
+        clear_sum += greater(p - HIDDEN * (max_lanes(largest) + w.noise), 0) * b;
+        if (clear_sum >= needed)
+            return true;
+        sum += p * b;
+        p_square += square;
+        b_square += b * b;
+        least = lesser(b, least);
         hsvd_spend(context, 8.0 * (double)a->n * PARTS);
     }
-    return sum >= needed || least * sqrt((double)a->m) >= w.noise / HSVD_ROUNDINGS;
+    const double error = sqrt(fabs(p_square - length * length));
+    return sum - error * sqrt(b_square) >= needed || least * sqrt((double)a->m) >= w.noise / HSVD_ROUNDINGS;
 }
 
 /* Between the least and the greatest of the exponents that are finite. */

@@ -13,7 +13,7 @@
 
 /* Searches for noise may cost so many multiply-adds for each m n min(m, n), which keeps the whole cubic. What
  * they then leave is taken as exact: that can cost a zero value, but no digits. */
-#define SIFT_BUDGET 16
+#define SIFT_BUDGET 32
 
 static void load_row(const hsvd_elimination *e, ptrdiff_t i) {
     const scaling by = scaling_by(splat(e->exponent));
@@ -120,7 +120,7 @@ static ptrdiff_t place_of_largest(const hsvd_elimination *e, ptrdiff_t i) {
 
 typedef struct {
     ptrdiff_t at, place;
-    bool is_last, swamped, suspect, vanishes; /* the first, if all that remains is zero or has underflowed */
+    bool is_last, swamped, doubtful, vanishes; /* the first, if all that remains is zero or has underflowed */
 } candidate;
 
 static candidate find_candidate(const hsvd_elimination *e) {
@@ -136,17 +136,48 @@ static candidate find_candidate(const hsvd_elimination *e) {
     c.place = place_of_largest(e, e->row_order[c.at]);
     const entry head = esplat(schur_row(e, e->row_order[c.at]), c.place, TRACKED);
     c.swamped = swamps(heaviest, size_of(head)[0]);
-    c.suspect = any(suspects(e, head));
+    c.doubtful = c.swamped || any(suspects(e, head));
     c.vanishes = any(residue_is_zero(head.residue));
     return c;
 }
 
-/* Returns false if noise has swamped a pivot. Each pivot has at most one search for noise before it. */
+/* A step adds the noise in the pivot's row and column to other entries, from which it cannot be cleared. That
+ * does harm only if some row or column is far lighter than the rest. */
+static bool may_bury_entries(const hsvd_elimination *e, candidate c) {
+    if (c.is_last || !e->has_light_line)
+        return false;
+    bool found = holds_suspects(e, e->row_order[c.at]);
+    for (ptrdiff_t at = e->rank; at < e->m && !found; at++)
+        found = any(suspects(e, esplat(schur_row(e, e->row_order[at]), c.place, TRACKED)));
+    return found;
+}
+
+static candidate after_sift(hsvd_elimination *e, bool settles_all) {
+    e->settles_all = settles_all;
+    KERNEL(sift)(e);
+    return find_candidate(e);
+}
+
+/* By the largest entries of the rows and columns that are not zero. */
+static void weigh_lines(hsvd_elimination *e) {
+    HSVD_SCOPE(&e->context->scratch);
+    const extremes sizes = KERNEL(extremes_of)(e->g, e->m, e->n, e->n, e->context);
+    double least = INFINITY;
+    for (ptrdiff_t i = 0; i < e->m + e->n; i++) {
+        const double size = i < e->m ? sizes.rows[i] : sizes.columns[i - e->m];
+        least = size > 0 ? lesser(size, least) : least;
+    }
+    e->common_size = least >= sizes.largest / sqrt(BALANCE) ? ldexp(least, e->exponent) : 0;
+    e->has_light_line = least <= CANCELLED * sizes.largest;
+}
+
+/* Returns false if noise has swamped a pivot. */
 static bool take_all_steps(hsvd_elimination *e) {
     hsvd_arena *scratch = &e->context->scratch;
     HSVD_SCOPE(scratch);
     const ptrdiff_t m = e->m, n = e->n;
     e->stride = row_doubles(n, TRACKED) + (PARTS - 1) * 2 * LANES; /* room for the first low words of X */
+    weigh_lines(e);
     e->pivot_rows = hsvd_take_zeros(scratch, 2 * e->stride);
     e->noisy_rows = hsvd_take_zeros(scratch, m);
     e->noisy_columns = hsvd_take_zeros(scratch, n);
@@ -164,10 +195,10 @@ static bool take_all_steps(hsvd_elimination *e) {
     const double budget = SIFT_BUDGET * (double)m * (double)n * (double)smaller(m, n);
     for (ptrdiff_t step = 0; step < smaller(m, n); step++) {
         candidate c = find_candidate(e);
-        if ((c.swamped || c.suspect) && e->sift_work < budget) {
-            KERNEL(sift)(e);
-            c = find_candidate(e);
-        }
+        if (!c.doubtful && e->sift_work < budget / 2 && may_bury_entries(e, c))
+            c = after_sift(e, false);
+        if (c.doubtful && e->sift_work < budget)
+            c = after_sift(e, true);
         if (c.is_last)
             break;
         if (c.swamped || c.vanishes)

@@ -6,6 +6,9 @@
 
 #define TRACKED true
 
+/* No entry above this fraction of its mass is noise. That is generous, as a mass is only a sample. */
+#define CANCELLED 0x1p-24
+
 /* 2^exponent G = X D Y, where X and Y have a unit diagonal. */
 typedef struct {
     ptrdiff_t m, n;
@@ -27,15 +30,21 @@ typedef struct {
     double *pivot_rows;         /* the latest, as it is and over its pivot */
     double *d;
 
+    double *sizes; /* by row and column of G: the size to which an entry's uncertainty is relative */
     double *noisy_rows, *noisy_columns; /* by row and column of G: 1 if noise has been cleared in it */
     bool *rows_with_noise, *columns_with_noise; /* likewise, if noise has had to stay */
     double sift_work;                           /* of all searches for noise */
-    double common_size;                         /* of G's rows and columns, or 0 if they have none */
+    bool has_light_line;                        /* a row or column that the noise of the others could bury */
+    bool settles_all;   /* in the search in hand: noise that cannot be cleared counts as given */
+    double common_size; /* of G's rows and columns, or 0 if they have none */
     double
         lowest_scale; /* in the search in hand: no value that is known to be certain has terms below this */
 } hsvd_elimination;
 
 INLINE double *schur_row(const hsvd_elimination *e, ptrdiff_t i) { return e->rows + i * e->stride; }
+INLINE double *sizes_of_row(const hsvd_elimination *e, ptrdiff_t i) {
+    return e->sizes + i * whole_vectors(e->n);
+}
 INLINE ptrdiff_t live_columns(const hsvd_elimination *e) { return e->n - e->rank; }
 INLINE double *x_row(const hsvd_elimination *e, ptrdiff_t i) {
     return e->x + i * smaller(e->m, e->n) * PARTS;
@@ -66,6 +75,13 @@ INLINE void measure_row(const hsvd_elimination *e, ptrdiff_t i) {
 /* The entries that cancellation may have brought within their uncertainty. */
 INLINE mask suspects(const hsvd_elimination *e, entry s) {
     return less(splat(0), mass_of(s)) & at_most(size_of(s), e->tolerance * mass_of(s));
+}
+
+INLINE bool holds_suspects(const hsvd_elimination *e, ptrdiff_t i) {
+    mask found = every_lane_if(false);
+    for (ptrdiff_t j = 0; j < live_columns(e); j += LANES)
+        found |= suspects(e, eload(schur_row(e, i), j, TRACKED));
+    return any(found);
 }
 
 /* elimination_noise.c */

@@ -7,16 +7,13 @@
  *
  * Clearing s changes g_ij alone, and not the entries that have made it uncertain. If those are far larger, as
  * across a stiff edge of a network, that would move values which do not depend on them. Such an s stays, and
- * counts as a given entry from then on. The vectors later show which values it has made. */
+ * counts as a given entry once a pivot is in doubt. The vectors later show which values it has made. */
 #include "analysis/tolerances.h"
-#include "dense/scan.h"
 #include "rrd/elimination_layout.h"
 
-/* No entry above this fraction of its mass is noise. That is generous, as a mass is only a sample. */
-#define CANCELLED 0x1p-24
-
-/* A sensitivity below this fraction of the mass may itself be rounding error. */
-#define LEAST_SENSITIVITY 0x1p-30
+/* A sensitivity below this fraction of the mass may itself be rounding error. A product of two noises has one
+ * of about ε. */
+#define LEAST_SENSITIVITY 0x1p-64
 
 /* Where G has zeros, a and b have entries that cancel to any depth. A rounding error in the place of one
  * would meet entries of G that are any number of times too large. So they are solved for in double-double,
@@ -58,12 +55,18 @@ INLINE long_row b_row(const hsvd_elimination *e, ptrdiff_t step) {
     return long_row_at(y_low_row(e, step) + whole_vectors(e->n) * PARTS, e->n);
 }
 
-static void add_sizes(const hsvd_elimination *e, ptrdiff_t i, vec weight, double *sums) {
+static void take_sizes(hsvd_elimination *e) {
     const scaling by = scaling_by(splat(e->exponent));
-    for (ptrdiff_t j = 0; j < e->n; j += LANES) {
-        const vec size = largest_part(scaled(numpy_load(e->g + (i * e->n + j) * PARTS, e->n - j), by));
-        store(sums + j, madd(weight, size, load(sums + j)));
-    }
+    e->sizes = hsvd_take(&e->context->scratch, e->m * whole_vectors(e->n));
+    for (ptrdiff_t i = 0; i < e->m; i++)
+        for (ptrdiff_t j = 0; j < e->n; j += LANES)
+            store(sizes_of_row(e, i) + j,
+                  largest_part(scaled(numpy_load(e->g + (i * e->n + j) * PARTS, e->n - j), by)));
+}
+
+static void add_sizes(const hsvd_elimination *e, ptrdiff_t i, vec weight, double *sums) {
+    for (ptrdiff_t j = 0; j < e->n; j += LANES)
+        store(sums + j, madd(weight, load(sizes_of_row(e, i) + j), load(sums + j)));
 }
 
 INLINE twofold entry_of_y(const hsvd_elimination *e, ptrdiff_t step, ptrdiff_t column) {
@@ -128,21 +131,14 @@ static double weigh_rows(const hsvd_elimination *e, ptrdiff_t i, double *sums) {
     return work;
 }
 
-INLINE bool holds_suspects(const hsvd_elimination *e, ptrdiff_t i) {
-    mask found = every_lane_if(false);
-    for (ptrdiff_t j = 0; j < live_columns(e); j += LANES)
-        found |= suspects(e, eload(schur_row(e, i), j, TRACKED));
-    return any(found);
-}
-
 /* Clears those among the noisy entries that are within the uncertainty of their own terms, or of those of
  * every value. Returns all that it has changed. */
 INLINE mask clear_if_harmless(hsvd_elimination *e, ptrdiff_t i, ptrdiff_t j, mask noisy) {
     double *row = schur_row(e, i);
     const entry s = eload(row, j, TRACKED);
     const mask cleared = noisy & at_most(size_of(s), e->tolerance * vmax(s.term, splat(e->lowest_scale)));
-    const mask kept = noisy & ~cleared;
-    entry next = eonly(~noisy, s);
+    const mask kept = noisy & ~cleared & every_lane_if(e->settles_all);
+    entry next = eonly(~(cleared | kept), s);
     if (any(kept)) {
         next.value.hi = nchoose(kept, s.value.hi, next.value.hi);
         next.term = choose(kept, size_of(s), next.term);
@@ -151,8 +147,11 @@ INLINE mask clear_if_harmless(hsvd_elimination *e, ptrdiff_t i, ptrdiff_t j, mas
             if (in_lane(kept, lane))
                 e->rows_with_noise[i] = e->columns_with_noise[e->column_at[j + lane]] = true;
     }
+    for (int lane = 0; lane < smaller(LANES, live_columns(e) - j); lane++)
+        if (in_lane(cleared, lane)) /* the change must lie within the uncertainty of g_ij from now on */
+            sizes_of_row(e, i)[e->column_at[j + lane]] += s.term[lane] + 2 * size_of(s)[lane] / e->tolerance;
     estore(row, j, next, TRACKED);
-    return noisy & less(splat(0), mass_of(s));
+    return (cleared | kept) & less(splat(0), mass_of(s));
 }
 
 /* Clears the entries of row i that cancellation has brought within their uncertainty. */
@@ -184,7 +183,7 @@ static double sift_row(hsvd_elimination *e, ptrdiff_t i) {
         const mask changed =
             clear_if_harmless(e, i, j, has_cancelled & within_uncertainty & reach_is_resolved);
         for (int lane = 0; lane < smaller(LANES, live - j); lane++)
-            if (in_lane(changed, lane))
+            if (in_lane(changed, lane) && e->settles_all)
                 e->noisy_rows[i] = e->noisy_columns[e->column_at[j + lane]] = 1;
     }
     measure_row(e, i);
@@ -192,7 +191,8 @@ static double sift_row(hsvd_elimination *e, ptrdiff_t i) {
 }
 
 /* An entry can be below its own rounding error, and yet not be zero. Beside noise, it is taken for a product
- * of two noises. Elsewhere it may be tiny and certain, and is left for exact deflation. */
+ * of two noises. Elsewhere it may be tiny and certain, and is left for exact deflation. So is one beside
+ * noise that was cleared before it could enter a product. */
 static double sweep_row(hsvd_elimination *e, ptrdiff_t i) {
     double *row = schur_row(e, i);
     for (ptrdiff_t j = 0; j < live_columns(e) && e->heaviest[i] > 0; j += LANES) {
@@ -209,18 +209,6 @@ static double sweep_row(hsvd_elimination *e, ptrdiff_t i) {
 static void charge(hsvd_elimination *e, double work) {
     e->sift_work += work;
     hsvd_spend(e->context, 4 * work * PARTS);
-}
-
-/* That of the rows and columns that are not zero, if their largest entries are balanced. */
-static double common_size(const hsvd_elimination *e) {
-    HSVD_SCOPE(&e->context->scratch);
-    const extremes sizes = KERNEL(extremes_of)(e->g, e->m, e->n, e->n, e->context);
-    double least = INFINITY;
-    for (ptrdiff_t i = 0; i < e->m + e->n; i++) {
-        const double size = i < e->m ? sizes.rows[i] : sizes.columns[i - e->m];
-        least = size > 0 ? lesser(size, least) : least;
-    }
-    return least >= sizes.largest / sqrt(BALANCE) ? ldexp(least, e->exponent) : 0;
 }
 
 /* The least among the last pivot, and each row's largest entry that has not cancelled. */
@@ -240,8 +228,8 @@ static double least_certain(const hsvd_elimination *e) {
 /* One search. It goes through the rows of the pivots from the last to the first, and then twice through the
  * others. */
 void KERNEL(sift)(hsvd_elimination *e) {
-    if (e->sift_work == 0)
-        e->common_size = common_size(e);
+    if (!e->sizes)
+        take_sizes(e);
     e->lowest_scale = greater(e->common_size, e->rank > 0 ? least_certain(e) : 0);
     for (ptrdiff_t step = e->rank - 1; step >= 0; step--)
         charge(e, solve_for_b(e, step));

@@ -252,3 +252,25 @@ def test_the_noise_of_a_dependent_column_does_not_take_a_tiny_column_with_it():
         s = hsvdvals(np.c_[C, C @ rng.standard_normal((5, 2)), 1e-17 * tiny]).s
         remainder = 1e-17 * np.linalg.norm(tiny - C @ np.linalg.lstsq(C, tiny, rcond=None)[0])
         assert s[5:] == pytest.approx([remainder, 0, 0], rel=0.2, abs=0)
+
+
+@pytest.mark.parametrize("shape", [(10, 4), (12, 7)])
+@pytest.mark.sanitized
+def test_a_sparse_tiny_column_is_found_beside_a_rounded_dependent_one(shape):
+    """Noise that a step has spread into the zeros of the dependent column could no longer be cleared."""
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        C = rng.standard_normal(shape) * (rng.random(shape) < 0.5)
+        if np.linalg.matrix_rank(C) == shape[1]:
+            remainder, size = abs(np.linalg.qr(C, mode="r")[-1, -1]), 10 ** -rng.uniform(12, 26)
+            s = hsvdvals(np.c_[C[:, :-1], size * C[:, -1], C[:, :2] @ [0.3, 0.7]]).s
+            assert s[-2:] == pytest.approx([size * remainder, 0], rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(("n", "rows", "columns"), [(30, 0, 0), (60, 0, 0), (60, 100, 100), (120, 30, 0)])
+def test_the_values_of_a_kahan_matrix_multiply_to_its_determinant(n, rows, columns):
+    """Its inverse is positive, so each value has a modest κ, though it looks like graded columns."""
+    for seed in range(400_000 // n**2):
+        rng = np.random.default_rng(seed)
+        G = patterns.kahan(n, rng).T * patterns.spread(rng, (n, 1), rows) * patterns.spread(rng, n, columns)
+        assert abs(np.log(hsvdvals(G).s / np.sort(abs(G.diagonal()))[::-1]).sum()) < 1e-12
