@@ -11,6 +11,7 @@ from oracle import EPS, adjoint, gaussian, relative_error, unitary
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from hypersvd import ConvergenceError
+from hypersvd._sparse import arpack
 from hypersvd.sparse import hsvds
 
 
@@ -224,3 +225,18 @@ def test_the_extras_are_loaded_only_on_demand_and_say_what_to_install():
     """
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert all(f'"[{extra}]"' in said for extra in ("jax", "torch", "sparse", "dask"))
+
+
+def test_wrong_pairs_beside_a_huge_value_are_not_locked(monkeypatch):
+    """The ARPACK of SciPy 1.13 often returns them, since such an operator has the numerical rank 1."""
+    run = arpack.run
+
+    def spoilt(operator, k, rng, **options):
+        values, vectors = run(operator, k, rng, **options)
+        tiny = abs(values) < 1e-12 * abs(values).max()
+        values[tiny], vectors[:, tiny] = 1e-3, rng.standard_normal((len(vectors), tiny.sum())) / 12
+        return values, vectors
+
+    monkeypatch.setattr(arpack, "run", spoilt)
+    diagonal = np.r_[1e100, 1e30, 1 / np.arange(1, 149)]
+    assert hsvds(scipy.sparse.diags(diagonal), k=4, rng=0).s == pytest.approx(diagonal[:4], rel=1e-13)

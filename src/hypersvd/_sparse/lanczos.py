@@ -150,7 +150,8 @@ class Rest:
         return norm
 
     def eigenpairs(self, k: int, which: str, tol: float) -> tuple[Array, Array, float]:
-        """By ARPACK, with the operator's norm. Locked vectors get a value at the unwanted end."""
+        """By ARPACK, with the operator's norm. Locked vectors get a value at the unwanted end, and a pair
+        that has failed gets zero, which never counts as resolved."""
         start = self.random_vector()
         norm = 0 if self.is_zero else self.norm_from(start, 1 if which == "LM" else 6)
         if norm <= (8 * EPSILON) ** 2 * abs(self.values[self.images.shape[1] :]).max(initial=0):
@@ -164,14 +165,16 @@ class Rest:
             return y + side * (SHIFT * part - 2 * (x - part)) if side else y
 
         values, vectors = self.converged(product, start, k, which, tol)
-        values -= side * SHIFT
+        values = np.nan_to_num(values - side * SHIFT)
         return norm * values, vectors, norm * max(abs(values).max(), 1)
 
     def converged(
         self, product: Callable[[Array], Array], start: Array, k: int, which: str, tol: float
     ) -> tuple[Array, Array]:
         """A repeated value converges long before the vector of its next copy does, and ARPACK may return that
-        vector in place of a finished one. So the residual is measured, beside the products' rounding."""
+        vector in place of a finished one. So the residual is measured, beside the products' rounding.
+
+        Beside one huge value, ARPACK's other pairs can be wrong in every run. Their values are then NaN."""
         operator = LinearOperator((len(start),) * 2, product, dtype=self.G.dtype)
         for _ in range(MOST_RUNS):
             try:
@@ -181,11 +184,12 @@ class Rest:
             total, image = self.gemv(1, vectors, np.ones(k)), self.gemv(1, vectors, values)
             residual = self.length(product(total) - image) / math.sqrt(k)
             if residual <= max(10 * tol, CONVERGED) * max(abs(values).max(), 1):
-                break
+                return values, vectors
             start = self.random_vector()
             if residual <= 100 * self.length(product(0.7 * start) - 0.7 * product(start)):
-                break
-        return values, vectors
+                return values, vectors
+        residuals = [self.length(product(x) - value * x) for value, x in zip(values, vectors.T, strict=True)]
+        return np.where(residuals <= max(10 * tol, RESOLVED) * abs(values), values, np.nan), vectors
 
     def lock(self, values: Array, vectors: Array) -> None:
         """For a complex G, ARPACK's vectors for one value are not orthogonal, and may not be independent."""
