@@ -9,7 +9,8 @@
 #define MISFIT_OF_INVERSE 0x1p-5
 #define PROBES 4
 
-/* Rounding b should not change the length of a shortest solution by more than this share. */
+/* The errors in b should not change the length of a shortest solution by more than this share. They are those
+ * of a computed entry, since the directions that are dropped hold as much. */
 #define SHARE_OF_LENGTH 0x1p-4
 
 /* An equilibrated value below so many ε of the entries leaves its direction with four digits or fewer. */
@@ -77,7 +78,8 @@ int KERNEL(check_solution)(const lstsq_slice *slice, const rank_decision *d, con
     for (ptrdiff_t t = 0; t < k; t++) {
         if (!(misfits[t] <= (1 + HSVD_VISIBLE_MISFIT) * least[t] + allowed * of_b[t]))
             flags |= HSVD_DOUBTFUL;
-        if (judges_length && !(epsilon * of_b[t] <= SHARE_OF_LENGTH * of_x[t] * values.least))
+        if (judges_length &&
+            !(HSVD_ROUNDINGS * epsilon * of_b[t] <= SHARE_OF_LENGTH * of_x[t] * values.least))
             flags |= HSVD_DOUBTFUL | HSVD_TOO_LONG;
     }
     return flags;
