@@ -25,7 +25,7 @@ class Rule(NamedTuple):
 def _doubted(A: Array, J: Array | None, rule: Rule, found: Found) -> tuple[Array, Doubted]:
     these = found.flags & DOUBTFUL > 0
     signs = J if J is None or len(J) == 1 else J[these]
-    return these, Doubted(A[these].astype(found.x.dtype, copy=False), signs, rule.rounding, rule.single)
+    return these, Doubted(A if these.all() else A[these], signs, rule.rounding, rule.single)
 
 
 def solve(A: Array, B: Array, J: Array | None, rule: Rule) -> tuple[Found, Array]:

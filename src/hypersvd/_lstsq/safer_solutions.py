@@ -1,7 +1,8 @@
 """A result that has failed the check of csrc/lstsq/check.c is held beside safer ones. NumPy's is one of
 them."""
 
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,9 @@ MOST_LOSS = 4096
 SHORTER, SMALLER = 2, 16
 
 
-class Doubted(NamedTuple):
-    """Some slices in double precision, the ε of their entries, and whether their result is to be single."""
+@dataclass(frozen=True)
+class Doubted:
+    """Some slices, the ε of their entries, and whether their result is to be single."""
 
     A: Array
     J: Array | None
@@ -39,10 +41,19 @@ class Doubted(NamedTuple):
         """Of the result."""
         return 2.0**-23 if self.single else EPSILON
 
+    @property
+    def moduli(self) -> Array:
+        result: Array = np.abs(self.A, dtype=float)
+        return result
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        return self.sizes(2)
+
     def sizes(self, axis: int) -> Array:
         """Of the rows or columns. The errors of a subnormal one are those of the least normal number."""
         least = np.finfo(np.float32 if self.rounding > EPSILON else float).smallest_normal
-        result: Array = np.maximum(abs(self.A).max(axis=axis, keepdims=True), least)
+        result: Array = np.maximum(self.moduli.max(axis=axis, keepdims=True), least)
         return result
 
     def as_stored(self, X: Array) -> Array:
@@ -82,8 +93,8 @@ def _constraints(problem: Doubted, B: Array, terms: Array, deficient: Array) -> 
 
 
 def _judge(problem: Doubted, B: Array, x: Array, deficient: Array) -> _Fit:
-    R, terms = B - ordinary.product(problem.A, problem.as_stored(x)), ordinary.product(abs(problem.A), abs(x))
-    allowed = ROUNDINGS * problem.numpys_cut * (problem.sizes(2) * _lengths(x) + abs(B))
+    R, terms = B - ordinary.product(problem.A, problem.as_stored(x)), ordinary.product(problem.moduli, abs(x))
+    allowed = ROUNDINGS * problem.numpys_cut * (problem.row_sizes * _lengths(x) + abs(B))
     is_constraint = _constraints(problem, B, terms, deficient) & (
         abs(R) < ROUNDINGS * problem.numpys_cut * terms
     )
@@ -96,13 +107,14 @@ def _in_common_units(problem: Doubted, B: Array) -> Array:
     """The solution that is shortest once the columns have been scaled alike. It cancels none against
     another."""
     exponents = exponents_of(problem.sizes(1))
-    x = find(Aim.SOLUTION, times_powers(problem.A, -exponents), problem.rounding, B, problem.J).x
+    A = times_powers(problem.A.astype(B.dtype, copy=False), -exponents)
+    x = find(Aim.SOLUTION, A, problem.rounding, B, problem.J).x
     return times_powers(x, -exponents.swapaxes(1, 2))
 
 
 def _without_weights(problem: Doubted, B: Array) -> Array:
     """NumPy's, once the rows have been scaled alike. Where all equations can hold, weights do not matter."""
-    exponents = -exponents_of(problem.sizes(2))
+    exponents = -exponents_of(problem.row_sizes)
     A, B = times_powers(problem.A, exponents), np.nan_to_num(times_powers(B, exponents), posinf=0, neginf=0)
     return truncation.solve(A, B, None, problem.numpys_cut)[0].x
 
@@ -113,7 +125,7 @@ def safest_solution(problem: Doubted, B: Array, found: Found) -> tuple[Array, Ar
     deficient = (found.rank < problem.A.shape[2])[:, None, None]
     judge = partial(_judge, problem, B, deficient=deficient)
     best = judge(found.x)
-    if deficient.any():
+    if (deficient & (best.misfit > problem.epsilon**0.5)).any():
         other = judge(_in_common_units(problem, B))
         loss = best.misfit - (1 + VISIBLE_MISFIT) * other.misfit
         is_cause = (SMALLER * other.terms < best.terms) & (loss > problem.epsilon**0.5)
