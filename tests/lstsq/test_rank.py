@@ -116,6 +116,19 @@ def test_monomials_on_a_short_interval_get_a_short_x_and_numpys_fit(transposed):
     assert norm(A @ pinv(A) @ A - A) < 0.05 * norm(A)
 
 
+@pytest.mark.parametrize("shape", [(107, 52), (52, 107), (125, 250)])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_the_rounding_of_b_leaves_no_more_in_x_than_in_numpys(shape, transposed):
+    excess = []
+    for end in np.linspace(0.7, 0.9, 9):
+        A = np.vander(np.linspace(0, end, shape[0]), shape[1])
+        A = A.T if transposed else A
+        truth = 1 + np.sin(np.linspace(0, 1, A.shape[1])[:, None] * np.linspace(0.5, 8, 40) + np.arange(40))
+        for b, x in zip((A @ truth).T[::5], truth.T[::5], strict=True):
+            excess.append((norm(lstsq(A, b).x - x) - norm(np.linalg.lstsq(A, b, None)[0] - x)) / norm(x))
+    assert np.mean(np.maximum(excess, 0)) < 0.005
+
+
 def test_a_right_side_that_ignores_the_weights_still_gets_a_fit():
     A, b = np.logspace(0, -40, 12)[:, None] * gaussian((12, 12))[0], np.ones(12)
     result = lstsq(A, b)

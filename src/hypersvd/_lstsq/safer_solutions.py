@@ -19,8 +19,8 @@ ROUNDINGS = 16
 # For a shorter solution, the fit may lose so many times that cut, beside b.
 MOST_LOSS = 4096
 
-# One solution replaces another only if it is so many times shorter, or its terms are so many times smaller.
-SHORTER, SMALLER = 2, 16
+# Cancellation is the cause of a misfit if another solution has terms that are so many times smaller.
+SMALLER = 16
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def safest_solution(problem: Doubted, B: Array, found: Found) -> tuple[Array, Ar
     if (too_long & (best.misfit <= VISIBLE_MISFIT)).any():
         other = judge(_without_weights(problem, B))
         fits = other.is_exact & (other.misfit <= best.misfit + MOST_LOSS * problem.numpys_cut)
-        best = best.unless(too_long & fits & (SHORTER * _lengths(other.x) < _lengths(best.x)), other)
+        best = best.unless(too_long & fits & (_lengths(other.x) < _lengths(best.x)), other)
     residuals = found.residuals
     if (best.misfit > VISIBLE_MISFIT).any():
         numpys = truncation.solve(problem.A, B, problem.J, problem.numpys_cut)[0]
