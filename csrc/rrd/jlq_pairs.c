@@ -8,6 +8,11 @@
 /* Rows whose sizes are within this factor are mixed as they are. */
 #define ALIKE 4
 
+/* The rook's choice bounds the J-products of each row with the pair. So a boosted difference is at most these
+ * multiples of the long row's boosted sum: for that row itself, and for any other. */
+#define MOST_OWN_DIFFERENCE 2
+#define MOST_DIFFERENCE 16
+
 /* [x; y] := [cos sin; -conj(sin) cos] [of_x x; of_y y], where imaginary parts lie `gap` further on. */
 INLINE void mix(double *x, double *y, ptrdiff_t gap, num cos, num sin, double of_x, double of_y) {
     const num old_x = nscale(splat(of_x), nsplat(x, gap)), old_y = nscale(splat(of_y), nsplat(y, gap));
@@ -61,7 +66,9 @@ INLINE double *lower_at(const hsvd_jlq *q, ptrdiff_t row, ptrdiff_t step) {
 }
 
 /* In the coordinates l₁ ± phase l₂, a boost divides the sum by its stretch and multiplies the difference. The
- * phase leaves the long row next to no difference, and the stretch balances its sum with the short row's. */
+ * phase leaves the long row next to no difference, and the stretch balances its sum with the short row's.
+ * The stretch also multiplies the rounding error of a difference, which is all that one above its bound
+ * holds. To clear that changes the row by a rounding, and keeps L well-conditioned. */
 static void boost(hsvd_jlq *q, ptrdiff_t step, ptrdiff_t long_row, ptrdiff_t short_row) {
     const polar head[2] = {polar_form(nsplat(lower_at(q, long_row, step), 1)),
                            polar_form(nsplat(lower_at(q, long_row, step + 1), 1))};
@@ -71,13 +78,14 @@ static void boost(hsvd_jlq *q, ptrdiff_t step, ptrdiff_t long_row, ptrdiff_t sho
     const vec stretch = binade(vsqrt(head[0].modulus + head[1].modulus) / vsqrt(largest_part(batched)));
     if (!(stretch[0] > 1 && stretch[0] < 0x1p1000))
         return;
+    const double size = (0.5 / stretch * (head[0].modulus + head[1].modulus))[0];
     for (ptrdiff_t row = 0; row < q->m; row++) {
         const num first = nsplat(lower_at(q, row, step), 1),
                   second = nmul(phase, nsplat(lower_at(q, row, step + 1), 1));
         const num sum = nscale(0.5 / stretch, nadd(first, second));
         num difference = nscale(0.5 * stretch, nsub(first, second));
-        if (row == long_row && !(largest_part(difference)[0] <= 2 * largest_part(sum)[0]))
-            difference = zero(); /* the choice of the pivot rules that out, so it is rounding error */
+        if (!(largest_part(difference)[0] <= (row == long_row ? MOST_OWN_DIFFERENCE : MOST_DIFFERENCE) * size))
+            difference = zero();
         nstore_lane(lower_at(q, row, step), 1, nadd(sum, difference), 0);
         nstore_lane(lower_at(q, row, step + 1), 1, nmul(nconj(phase), nsub(sum, difference)), 0);
     }
