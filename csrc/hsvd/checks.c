@@ -28,8 +28,9 @@
  *
  * The sum is taken from below. The product p = G J d* is u times |w J w*| / |w|, and also has the errors of
  * d, which long columns magnify. Its entries that stand clear of those often suffice. Otherwise the length of
- * p shows them, since they are orthogonal to u; but the length that it should have is known only to ε times
- * the noise. Under graded columns they may hide all of u. But if b is even, u matters little. */
+ * p shows them, since they are orthogonal to u. That length is rounded, and the one that it should have is
+ * known only to ε times the noise. Under graded columns they may hide all of u. But if b is even, u matters
+ * little. */
 bool KERNEL(entries_allow)(const converged_rows *r, ptrdiff_t row, converged_row w, hsvd_context *context) {
     HSVD_SCOPE(&context->scratch);
     const signed_matrix *a = r->a;
@@ -61,7 +62,7 @@ bool KERNEL(entries_allow)(const converged_rows *r, ptrdiff_t row, converged_row
         least = lesser(b, least);
         hsvd_spend(context, 8.0 * (double)a->n * PARTS);
     }
-    const double doubt = 2 * length * HSVD_ROUNDINGS * DBL_EPSILON * w.noise;
+    const double doubt = 2 * HSVD_ROUNDINGS * DBL_EPSILON * (p_square + length * w.noise);
     const double error = sqrt(fabs(p_square - length * length) + doubt);
     return sum - error * sqrt(b_square) >= needed || least * sqrt((double)a->m) >= w.noise / HSVD_ROUNDINGS;
 }

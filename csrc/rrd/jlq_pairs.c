@@ -84,7 +84,8 @@ static void boost(hsvd_jlq *q, ptrdiff_t step, ptrdiff_t long_row, ptrdiff_t sho
                   second = nmul(phase, nsplat(lower_at(q, row, step + 1), 1));
         const num sum = nscale(0.5 / stretch, nadd(first, second));
         num difference = nscale(0.5 * stretch, nsub(first, second));
-        if (!(largest_part(difference)[0] <= (row == long_row ? MOST_OWN_DIFFERENCE : MOST_DIFFERENCE) * size))
+        if (!(largest_part(difference)[0] <=
+              (row == long_row ? MOST_OWN_DIFFERENCE : MOST_DIFFERENCE) * size))
             difference = zero();
         nstore_lane(lower_at(q, row, step), 1, nadd(sum, difference), 0);
         nstore_lane(lower_at(q, row, step + 1), 1, nmul(nconj(phase), nsub(sum, difference)), 0);

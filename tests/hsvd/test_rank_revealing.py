@@ -113,6 +113,22 @@ def test_a_steep_pair_costs_the_other_values_nothing(size, method, field):
             hsvd(G, J, method=method)
 
 
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("problem", stored.problems("neutral_rows"))
+def test_a_long_isotropic_row_leaves_the_factor_well_conditioned(problem, method):
+    """Its partner in a 2×2 pivot is over 30 decades shorter, and rows between the two overlap that."""
+    errors, _ = Spectrum(**problem).errors(signed(hsvdvals(**problem, method=method)))
+    assert errors.max() < 50
+
+
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("count", [1, 9])
+@pytest.mark.parametrize("problem", stored.problems("mixed_rows"))
+def test_a_light_row_that_jacobi_has_mixed_with_a_heavy_one_is_not_trusted(problem, count):
+    s, signs = hsvdvals([problem["G"]] * count, problem["J"])
+    assert Spectrum(**problem).errors(signs[0] * s[0])[0].max() < 50
+
+
 @pytest.mark.parametrize("n", [1, 100, 400])
 def test_the_edge_of_existence_does_not_move_with_the_order_of_a_sparse_matrix(n):
     c = 1 - 1e-13
