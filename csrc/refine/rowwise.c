@@ -17,6 +17,9 @@
  * So the iteration ends only after so many steps in a row that halve no residual. */
 #define MOST_IDLE_STEPS 2
 
+/* An ill-conditioned factor can leave so many times the usual error of one vector along another. */
+#define MOST_MAGNIFICATION 64
+
 /* What a check can find. */
 enum { UNSETTLED = 1, PROGRESS = 2 };
 
@@ -24,7 +27,8 @@ typedef struct {
     const eigenpairs *p;
     block residual, image; /* the second is X B, or any other product on its way */
     const double *sizes, *sizes_in_b;
-    double *least; /* of each vector's residual so far */
+    double *least;     /* of each vector's residual so far */
+    double *unsettled; /* 1 for a residual above rounding, and otherwise 0 */
     double *lengths;
     unsigned found;
 } iteration;
@@ -49,7 +53,8 @@ static void check_rows(void *job, ptrdiff_t first, ptrdiff_t last) {
                      madd(vabs(value), load(s->sizes_in_b + j * LANES), load(s->sizes + j * LANES)), terms);
         }
         const double size = max_lanes(largest);
-        if (size > ROUNDINGS_OF_RESIDUAL * DBL_EPSILON * sum_lanes(terms)) {
+        s->unsettled[i] = size > ROUNDINGS_OF_RESIDUAL * DBL_EPSILON * sum_lanes(terms);
+        if (s->unsettled[i]) {
             found |= UNSETTLED | PROGRESS * (size < s->least[i] / 2);
             s->least[i] = lesser(size, s->least[i]);
         }
@@ -103,25 +108,33 @@ static void clear_rounding(const iteration *s, hsvd_context *context) {
 }
 
 /* The parts become minus the coefficients. Those within the departure from orthogonality cannot add to it.
- * Larger ones are made a rotation of the two vectors, by a tiny angle. A still larger one shows a gap too
- * small to tell the vectors apart, and is dropped. */
-static void choose_coefficients(const iteration *s, block c, block mirror) {
+ *
+ * A larger one is as a rule false: the residuals of two rows that a stiff spring joins cancel in the product,
+ * unless only one of them has been cleared. So it is taken only once the iteration has stalled, and for an
+ * unsettled vector. It is made a rotation of the two, whose angle must be tiny, and within what the solver
+ * can have left at their relative gap. */
+static void choose_coefficients(const iteration *s, block c, block mirror, bool has_stalled) {
     const eigenpairs *p = s->p;
     for (ptrdiff_t i = 0; i < p->n; i++)
         for (ptrdiff_t k = 0; k < c.span; k++) {
-            const vec gap = p->values[i] - load(p->values + k * LANES);
+            const vec values = load(p->values + k * LANES), gap = p->values[i] - values;
             const num own = ndiv(packed_load(block_row(c, i), k), gap),
                       other = ndiv(packed_load(block_row(mirror, i), k), gap);
             const vec bound = departure_at(p->n) * s->lengths[i] * load(s->lengths + k * LANES);
             const mask is_harmless = at_most(largest_part(own), bound) & at_most(largest_part(other), bound);
             const num chosen = nchoose(is_harmless, own, nscale(splat(0.5), nadd(own, other)));
-            const mask taken =
-                less(largest_part(chosen), splat(HSVD_TINY_ANGLE)) & before_lane(p->n - k * LANES);
+            const vec angle = largest_part(chosen),
+                      relative_gap = vabs(gap) / vmax(splat(fabs(p->values[i])), vabs(values));
+            const mask is_needed =
+                every_lane_if(has_stalled) & less(splat(0), s->unsettled[i] + load(s->unsettled + k * LANES));
+            const mask is_plausible = less(angle * relative_gap, MOST_MAGNIFICATION * bound);
+            const mask taken = (is_harmless | (is_needed & is_plausible)) &
+                               less(angle, splat(HSVD_TINY_ANGLE)) & before_lane(p->n - k * LANES);
             packed_store(block_row(c, i), k, nchoose(taken, chosen, zero()));
         }
 }
 
-static void take_step(const iteration *s, hsvd_context *context) {
+static void take_step(const iteration *s, bool has_stalled, hsvd_context *context) {
     const eigenpairs *p = s->p;
     const operand x = in_block(p->x), c = in_block(s->image);
     clear_rounding(s, context);
@@ -129,7 +142,7 @@ static void take_step(const iteration *s, hsvd_context *context) {
     KERNEL(copy)(adjoint_of(c), p->n, p->n, 0, in_block(s->residual), context);
     for (ptrdiff_t i = 0; i < p->n; i++)
         s->lengths[i] = length_of(p->x, i, false)[0];
-    choose_coefficients(s, s->image, s->residual);
+    choose_coefficients(s, s->image, s->residual, has_stalled);
     KERNEL(product)(&(product){p->n, p->n, p->n, c, x, x, .weights = p->signs, .add = true}, context);
 }
 
@@ -143,6 +156,7 @@ bool KERNEL(refine_rowwise)(const eigenpairs *p, hsvd_context *context) {
                    .sizes = sizes_of_rows(p->h, p->n, p->units, scratch),
                    .sizes_in_b = sizes_of_rows(p->b, p->n, p->units, scratch),
                    .least = hsvd_take(scratch, p->count),
+                   .unsettled = hsvd_take_zeros(scratch, whole_vectors(p->count)),
                    .lengths = hsvd_take_zeros(scratch, whole_vectors(p->count))};
     for (ptrdiff_t i = 0; i < p->count; i++)
         s.least[i] = INFINITY;
@@ -151,6 +165,6 @@ bool KERNEL(refine_rowwise)(const eigenpairs *p, hsvd_context *context) {
         idle = found & PROGRESS ? 0 : idle + 1;
         if (!found || p->count < p->n || idle == MOST_IDLE_STEPS || step == MOST_STEPS)
             return !found;
-        take_step(&s, context);
+        take_step(&s, idle > 0, context);
     }
 }

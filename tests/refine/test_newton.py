@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import stored
-from fuzzers import modes
+from fuzzers import meshes, modes
 from fuzzers import values as fuzzed
 from oracle import EPS, adjoint, assert_hsvd, gaussian, graded, hermitian, pair_error, triplet_error
 from routes import jacobi
@@ -122,9 +122,23 @@ def test_rounding_in_heavy_rows_does_not_reach_the_light_ones(decades_of_h):
         assert pair_error(H, *eigh(H, B), B) <= 200
 
 
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("contrast", [1e4, 1e8, 1e12])
+def test_rounding_in_stiff_springs_does_not_reach_the_soft_ones(contrast, field):
+    errors = []
+    for seed in range(25):
+        K, D = meshes.springs(np.random.default_rng(seed), 14, 3, contrast, field)
+        K[0, 0], M = 1e30, D.T @ D + np.diag(D.sum(axis=0))
+        values, X = eigh(K, M)
+        terms = (abs(K).sum(axis=1)[:, None] + values * M.sum(axis=1)[:, None]) * abs(X).max(axis=0)
+        errors.append((abs(K @ X - M @ X * values) / terms).max())
+    assert np.median(errors) <= 100 * EPS
+    assert max(errors) <= 1e-11
+
+
 @pytest.mark.parametrize("paired", [False, True])
 @pytest.mark.parametrize("n", [3, 30])
-def test_so_does_each_mode_of_a_dense_hamiltonian(n, paired, field):
+def test_each_mode_of_a_dense_hamiltonian_holds_to_rounding(n, paired, field):
     H = definite(2 * n, field)
     H = H + np.roll(H, n, (0, 1)).conj() if paired else H
     H, J = H * np.outer(*[np.tile(scales(n, 30), 2)] * 2), np.repeat([1, -1], n)
@@ -133,7 +147,7 @@ def test_so_does_each_mode_of_a_dense_hamiltonian(n, paired, field):
 
 
 @pytest.mark.parametrize("n", [3, 30])
-def test_and_each_mode_of_a_covariance(n):
+def test_each_mode_of_a_covariance_holds_to_rounding(n):
     M = definite(2 * n) * np.outer(*[np.tile(scales(n, 30), 2)] * 2)
     nu, S = williamson(M)
     omega = np.kron([[0, 1], [-1, 0]], np.eye(n))
