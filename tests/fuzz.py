@@ -7,6 +7,8 @@ import time
 from collections import Counter
 from functools import partial
 
+import pytest
+
 NAMES = [
     "factors",
     "blocks",
@@ -39,7 +41,7 @@ def run(name, seed, seconds):
     while time.monotonic() < deadline:
         try:
             outcome = check(seed)
-        except Exception as fault:
+        except (Exception, pytest.fail.Exception) as fault:
             outcome = "FAULT"
             print(f"{name}, seed {seed}: {fault!r:.300}", flush=True)
         outcome, error = outcome if isinstance(outcome, tuple) else (outcome, 0)

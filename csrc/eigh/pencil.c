@@ -73,10 +73,8 @@ pencil KERNEL(pencil_of)(const hsvd_pencils *s, ptrdiff_t index, hsvd_context *c
     const ptrdiff_t n = s->n, step = n * n * PARTS, of_b = index * s->b_step;
     pencil p = {s, index, n, .h = s->h + index * step, .context = context};
     p.b = s->b ? s->b + of_b * step : NULL;
-    if (s->k) {
-        p.k = s->k + of_b * step;
-        p.scales = s->scales + of_b * n;
-    }
+    p.k = s->k ? s->k + of_b * step : NULL;
+    p.scales = s->scales ? s->scales + (s->k ? of_b : index) * n : NULL;
     const extremes e = KERNEL(extremes_of)(p.h, n, n, n, context);
     p.largest = e.largest;
     p.has_zero = e.has_zero;

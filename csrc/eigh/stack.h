@@ -17,7 +17,7 @@ typedef struct {
     uint8_t *solved;
     const hsvd_thresholds *thresholds;
     bool batched;        /* the first try has put the slices in lanes */
-    const double *signs; /* x* B x of each column, for an indefinite B. That has neither K nor scales. */
+    const double *signs; /* x* B x of each column, for an indefinite B. It has no K, and scales for each H. */
 } hsvd_pencils;
 
 /* The scaling that leads to that. B and K are scaled in place. Each H is also divided by 2^shift. */

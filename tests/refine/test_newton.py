@@ -173,6 +173,15 @@ def test_the_modes_of_a_graded_chain(n, decades):
         assert max(*modes.errors_of_bosons(H), *modes.errors_of_quadratures(H)) <= 100
 
 
+@pytest.mark.parametrize("problem", stored.problems("squeezed_units"))
+def test_refinement_keeps_s_symplectic_where_x_and_p_are_balanced(problem):
+    (M,), n = problem.values(), len(problem["M"]) // 2
+    ratios = M.diagonal()[:n] ** 0.25 / M.diagonal()[n:] ** 0.25
+    S, omega = williamson(M).S / np.r_[ratios, 1 / ratios][:, None], np.kron([[0, 1], [-1, 0]], np.eye(n))
+    lengths = np.tile(np.linalg.norm(np.vstack([S[:, :n], S[:, n:]]), axis=0), 2)
+    assert np.all(abs(S.T @ omega @ S - omega) <= 200 * EPS * np.outer(lengths, lengths))
+
+
 @pytest.mark.parametrize("decades", [4, 12, 20])
 def test_a_goldstone_mode_stays_nan_beside_refined_modes(decades):
     A, B = np.zeros((2, 6, 6))

@@ -83,8 +83,10 @@ def finish(H, metric, values, X):
     run(kernels(H.itemsize == 16).finish_eigenvectors, &s, s.slices if s.n else 0, 8.0 * H.size, None)
 
 
-def refine_modes(H, B, signs, values, X):
-    """Gives the tiny components alone, in place, where X* B X = diag(signs) for one indefinite B."""
+def refine_modes(H, B, scales, signs, values, X):
+    """Gives the tiny components alone, in place, where X* B X = diag(signs) for one indefinite B. Each H may
+    have been divided by its `scales` on both sides, if that leaves B as it is."""
     cdef hsvd_pencils s = stack_of(H, None)
+    s.scales = doubles(scales)
     s.b, s.signs, s.values, s.x = doubles(B), doubles(signs), doubles(values), doubles(X)
     run(kernels(H.itemsize == 16).refine_modes, &s, s.slices, 2.0 * H.size * s.n, None)

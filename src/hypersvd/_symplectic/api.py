@@ -158,7 +158,7 @@ def williamson(
         if (index := _first_lacking(energies, T, origin)) is not None:
             raise NotPositiveDefiniteError(in_slice(WITHOUT_FORM, index, origin.stack))
         n, S = exponents.shape[1], symplectic_factor(T, exponents)
-        refine_quadratures(given, energies, S)
+        refine_quadratures(given, exponents, energies, S)
         nu = deliver_values(energies[:, :n], origin, "A symplectic eigenvalue")
         return WilliamsonResult(nu, deliver(in_xpxp(S) if order == "xpxp" else S, origin))
 

@@ -27,22 +27,26 @@ def refine_bosons(H: Array, energies: Array, T: Array, paired: Array) -> None:
     """In place, by H t = ±ω J t."""
     if diagonal_spread(H) > MILD_SPREAD:
         J = commutators(H.shape[1])
-        X, exists = _refined(H, np.diag(J[0]), energies, T), ~np.isnan(T)
+        X, exists = _refined(H, np.diag(J[0]), None, energies, T), ~np.isnan(T)
         X[paired] = (X[paired] + np.roll(X[paired], J.size // 2, axis=(1, 2)).conj()) / 2
         Vinv = np.where(exists, X, np.nan).swapaxes(1, 2).conj() * J
         arrange_modes(energies, np.ascontiguousarray(Vinv), paired, T)
 
 
-def refine_quadratures(M: Array, energies: Array, S: Array) -> None:
-    """In place, by M y = -i ν Ω y. With the columns x and p of a mode in S, y is Ω (x + i p) / √2."""
+def refine_quadratures(M: Array, exponents: Array, energies: Array, S: Array) -> None:
+    """In place, by M y = -i ν Ω y. With the columns x and p of a mode in S, y is Ω (x + i p) / √2.
+
+    The steps are taken in the balanced units of `as_bosons`, so that they keep S symplectic in those.
+    """
     if diagonal_spread(M) > MILD_SPREAD:
         n = M.shape[1] // 2
-        y = _times_omega(S[:, :, :n] + 1j * S[:, :, n:])
+        shifts = np.concatenate([exponents, -exponents], axis=1)
+        scales = np.ldexp(1.0, shifts)
+        y = _times_omega((S[:, :, :n] + 1j * S[:, :, n:]) / scales[:, :, None])
         # Halving both matrices normalises y without that root.
-        X = _refined(
-            M / 2, -0.5j * _times_omega(np.eye(2 * n)), energies, np.concatenate([y, y.conj()], axis=2)
-        )
-        y = _times_omega(X[:, :, :n] + X[:, :, n:].conj()) / -2
+        H, B = np.ldexp(M, -shifts[:, :, None] - shifts[:, None] - 1), -0.5j * _times_omega(np.eye(2 * n))
+        X = _refined(H, B, scales, energies, np.concatenate([y, y.conj()], axis=2))
+        y = _times_omega(X[:, :, :n] + X[:, :, n:].conj()) / -2 * scales[:, :, None]
         exists = ~np.isnan(S)
         S[exists] = _towards_symplectic(np.concatenate([y.real, y.imag], axis=2) + 0.0)[exists]
 
@@ -52,14 +56,14 @@ def _times_omega(A: Array) -> Array:
     return np.concatenate([A[..., n:, :], -A[..., :n, :]], axis=-2)
 
 
-def _refined(H: Array, B: Array, energies: Array, X: Array) -> Array:
+def _refined(H: Array, B: Array, scales: Array | None, energies: Array, X: Array) -> Array:
     """The modes that do not exist come back as zero.
 
     Rounding can give a mode and its mirror image different steps. The callers take the mean of the two, which
     keeps all modes orthogonal, since the squares of the steps are negligible.
     """
     J, X = commutators(X.shape[1]), np.where(np.isnan(X), 0, X)
-    refine_modes(np.ascontiguousarray(H, X.dtype), B.astype(X.dtype), J, energies * J, X)
+    refine_modes(np.ascontiguousarray(H, X.dtype), B.astype(X.dtype), scales, J, energies * J, X)
     return X
 
 
