@@ -19,10 +19,8 @@
  * follows. */
 #define SHRUNK 0x1p-3
 
-/* A component below FAINT times its row's length is within 16 ε, and may be all error. If the others have
- * less than SWAMPED of the terms, the faint ones are set to zero. One step then restores them, where several
- * would be needed to reduce them. */
-#define FAINT 0x1p-48
+/* If the components that are not faint have less than this share of the terms, the faint ones are set to
+ * zero. One step then restores them, where several would be needed to reduce them. */
 #define SWAMPED 0x1p-20
 
 /* A coefficient of a step is at most the rows' departure from orthogonality, or it shows a gap that is too

@@ -146,6 +146,18 @@ static void take_step(const iteration *s, bool has_stalled, hsvd_context *contex
     KERNEL(product)(&(product){p->n, p->n, p->n, c, x, x, .weights = p->signs, .add = true}, context);
 }
 
+/* Where a null vector should be zero, its errors are all the terms that it has, and they would shrink in each
+ * step until they underflow. So its faint components start again from zero. */
+static void clear_null_vectors(const iteration *s) {
+    const eigenpairs *p = s->p;
+    for (ptrdiff_t i = 0; i < p->n; i++)
+        for (ptrdiff_t j = 0; j < p->x.span && p->values[i] == 0 && s->unsettled[i]; j++) {
+            const num x = packed_load(block_row(p->x, i), j);
+            const mask is_faint = less(largest_part(x), splat(FAINT * s->lengths[i]));
+            packed_store(block_row(p->x, i), j, nchoose(is_faint, zero(), x));
+        }
+}
+
 /* Returns whether all residuals are down to rounding. Fewer than n vectors are only checked. */
 bool KERNEL(refine_rowwise)(const eigenpairs *p, hsvd_context *context) {
     hsvd_arena *scratch = &context->scratch;
@@ -166,5 +178,7 @@ bool KERNEL(refine_rowwise)(const eigenpairs *p, hsvd_context *context) {
         if (!found || p->count < p->n || idle == MOST_IDLE_STEPS || step == MOST_STEPS)
             return !found;
         take_step(&s, idle > 0, context);
+        if (step == 0)
+            clear_null_vectors(&s);
     }
 }

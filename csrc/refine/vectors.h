@@ -18,6 +18,9 @@
 /* How far unit rows of this length may be from orthogonal. */
 INLINE double departure_at(ptrdiff_t n) { return 4 * (sqrt((double)n) + 8) * DBL_EPSILON; }
 
+/* A component below this share of its row's length is within 16 ε, and may be all error. */
+#define FAINT 0x1p-48
+
 /* A component of an ordinary eigenvector that is below this has fewer than ten digits. */
 #define TINY_COMPONENT 0x1p-20
 
