@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import stored
-from fuzzers import pencils
+from fuzzers import meshes, pencils
 from oracle import adjoint, assert_phases, gaussian, hermitian, pair_error
 
 from hypersvd import NotPositiveDefiniteError, eigh, eigvalsh
@@ -127,3 +127,15 @@ def test_a_ring_of_resistors_with_floating_capacitors(seed, held):
 @pytest.mark.parametrize("problem", stored.problems("false_multipliers"))
 def test_the_errors_of_long_null_vectors_make_no_false_multiplier(problem):
     assert pencils.verify(**problem)[0] == problem["kind"]
+
+
+@pytest.mark.parametrize("contrast", [1e6, 1e10])
+def test_the_high_modes_of_a_stiff_structure_with_lumped_masses_satisfy_their_equation(contrast, field):
+    K = np.stack(
+        [meshes.springs(np.random.default_rng(seed), 20, 1, contrast, field)[0] for seed in range(12)]
+    )
+    K[:, 0, 0] += np.resize([1, 1e20], 12)
+    M = np.diag(np.arange(20) % 2 * np.linspace(1, 9, 20))
+    values, X = eigh(K, M, definite=False)
+    assert np.isinf(values[:, 10:]).all()
+    assert pair_error(K, values[:, :10], X[:, :, :10], M) <= 500

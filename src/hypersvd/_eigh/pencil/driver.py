@@ -12,7 +12,7 @@ from hypersvd._cholesky.nearly_singular import WELL_CONDITIONED, pivoted_factors
 from hypersvd._core.progress import SILENT, Reporter
 from hypersvd._eigh.driver import solve_pencil
 from hypersvd._eigh.pencil.singular_b.condensation import Noise, solve_semidefinite
-from hypersvd._eigh.pencil.singular_b.exchange import combinations, exchange_back
+from hypersvd._eigh.pencil.singular_b.exchange import combinations, exchange_back, stands
 from hypersvd._hsvd.job import Job
 from hypersvd._types import Array, Origin, Want
 
@@ -93,8 +93,10 @@ def _not_definite(H: Array, B: Array, ranks: Array, noise: Noise, job: Job) -> l
         exchanged = Pencils(B[own], M, K, doubtful_metrics(K, M), None)
         mu, X, _ = solve(exchanged, range(H.shape[1]), Origin(), job, SILENT)
         assert X is not None
-        parts.append((own, Spectra(*exchange_back(mu, X, found, exchanged.H, ranks[own], noise))))
-        left[own] = False
+        spectra = exchange_back(mu, X, found, exchanged.H, ranks[own], noise)
+        kept = stands(H[own], exchanged.H, ranks[own], *spectra) if exchanged.doubtful else slice(None)
+        parts.append((own[kept], Spectra(*(part[kept] for part in spectra))))
+        left[own[kept]] = False
     for i in np.flatnonzero(left):
         condensed = solve_semidefinite(H[i], B[i], int(ranks[i]), noise, job)
         parts.append((np.array([i]), Spectra(*(part[None] for part in condensed))))

@@ -11,7 +11,7 @@ import numpy as np
 from hypersvd._cholesky.binding import factor
 from hypersvd._core import ordinary
 from hypersvd._core.rounding import reach
-from hypersvd._core.scaling import squares
+from hypersvd._core.scaling import EPSILON, squares
 from hypersvd._core.symmetry import hermitian_part
 from hypersvd._core.vectors import unit_columns
 from hypersvd._eigh.pencil.singular_b.condensation import Noise
@@ -23,6 +23,9 @@ SHIFTS = 2, 16, 128, 1024
 
 # A diagonal entry of M that is so many times below its terms has their errors, which scaling would hide.
 CANCELLED = 4
+
+# The residual of a vector that stands, beside its largest terms.
+MOST_RESIDUAL = 256 * EPSILON
 
 
 class Combination(NamedTuple):
@@ -108,3 +111,16 @@ def exchange_back(
     slices = np.arange(len(X))[:, None]
     values, infinite, X = values[slices, order], infinite[slices, order], X[slices, :, order].swapaxes(1, 2)
     return np.where(infinite, 0, values), X, np.where(infinite, np.inf, 0)
+
+
+def stands(H: Array, B: Array, ranks: Array, values: Array, X: Array, marks: Array) -> Array:
+    """Which slices keep their result. An ill-conditioned M can cost the high modes of a structure half their
+    digits. Condensation does better if B's null vectors are coordinates."""
+    is_lumped = (B.diagonal(0, 1, 2).real > 0).sum(axis=1) == ranks
+    if not is_lumped.any():
+        return np.ones(len(H), bool)
+    inertia = ordinary.product(B, X) * values[:, None]
+    residuals = abs(ordinary.product(H, X) - inertia).max(axis=1)
+    terms = (ordinary.product(abs(H), abs(X)) + abs(inertia)).max(axis=1)
+    result: Array = ~is_lumped | ((residuals <= MOST_RESIDUAL * terms) | (marks != 0)).all(axis=1)
+    return result
