@@ -206,7 +206,9 @@ def solving():
         b = gaussian(A.shape[:1], seed=1)[0]
         yield compare(f"`lstsq`, {name}", A, *(partial(m.lstsq, A, b, None) for m in (hypersvd, np.linalg)))
     hilbert, weighted = 1 / (np.add.outer(*[np.arange(500)] * 2) + 1), graded((800, 800), 20, 0)[0]
+    decays = np.exp(-np.outer(np.linspace(0, 2, 300), np.linspace(0, 3, 300))).astype("f")
     for name, A, b, cut in [
+        ("order 300, decays in float32, whose x is doubted", decays, decays.sum(axis=1), None),
         ("order 800, rows over 20 decades", weighted, weighted.sum(axis=1), None),
         ("the same, 200 right sides", weighted, weighted @ tall[:3200].reshape(800, 200), None),
         ("Hilbert's of order 500, rcond=1e-10", hilbert, hilbert.sum(axis=1), 1e-10),
