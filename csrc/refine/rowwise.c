@@ -17,6 +17,9 @@
  * So the iteration ends only after so many steps in a row that halve no residual. */
 #define MOST_IDLE_STEPS 2
 
+/* Such a step can also raise a residual by far more than this. Its progress then counts from there. */
+#define SETBACK 0x1p20
+
 /* An ill-conditioned factor can leave so many times the usual error of one vector along another. */
 #define MOST_MAGNIFICATION 64
 
@@ -26,6 +29,7 @@ enum { UNSETTLED = 1, PROGRESS = 2 };
 typedef struct {
     const eigenpairs *p;
     block residual, image; /* the second is X B, or any other product on its way */
+    block departure;       /* what the steps have added to X B X* */
     const double *sizes, *sizes_in_b;
     double *least;     /* of each vector's residual so far */
     double *unsettled; /* 1 for a residual above rounding, and otherwise 0 */
@@ -56,7 +60,7 @@ static void check_rows(void *job, ptrdiff_t first, ptrdiff_t last) {
         s->unsettled[i] = size > ROUNDINGS_OF_RESIDUAL * DBL_EPSILON * sum_lanes(terms);
         if (s->unsettled[i]) {
             found |= UNSETTLED | PROGRESS * (size < s->least[i] / 2);
-            s->least[i] = lesser(size, s->least[i]);
+            s->least[i] = size > SETBACK * s->least[i] ? size : lesser(size, s->least[i]);
         }
     }
     __atomic_fetch_or(&s->found, found, __ATOMIC_RELAXED);
@@ -107,7 +111,8 @@ static void clear_rounding(const iteration *s, hsvd_context *context) {
     }
 }
 
-/* The parts become minus the coefficients. Those within the departure from orthogonality cannot add to it.
+/* The parts become minus the coefficients. Those within the departure from orthogonality are harmless, as
+ * long as all steps together add only a quarter to it.
  *
  * A larger one is as a rule false: the residuals of two rows that a stiff spring joins cancel in the product,
  * unless only one of them has been cleared. So it is taken only once the iteration has stalled, and for an
@@ -121,7 +126,11 @@ static void choose_coefficients(const iteration *s, block c, block mirror, bool 
             const num own = ndiv(packed_load(block_row(c, i), k), gap),
                       other = ndiv(packed_load(block_row(mirror, i), k), gap);
             const vec bound = departure_at(p->n) * s->lengths[i] * load(s->lengths + k * LANES);
-            const mask is_harmless = at_most(largest_part(own), bound) & at_most(largest_part(other), bound);
+            const num before = packed_load(block_row(s->departure, i), k),
+                      after = nadd(before, nsub(own, other));
+            const mask is_harmless = at_most(largest_part(own), bound) & at_most(largest_part(other), bound) &
+                                     at_most(largest_part(after), bound / 4);
+            packed_store(block_row(s->departure, i), k, nchoose(is_harmless, after, before));
             const num chosen = nchoose(is_harmless, own, nscale(splat(0.5), nadd(own, other)));
             const vec angle = largest_part(chosen),
                       relative_gap = vabs(gap) / vmax(splat(fabs(p->values[i])), vabs(values));
@@ -165,6 +174,7 @@ bool KERNEL(refine_rowwise)(const eigenpairs *p, hsvd_context *context) {
     iteration s = {p,
                    .residual = new_block(scratch, p->count, p->n),
                    .image = new_block(scratch, p->count, p->n),
+                   .departure = zero_block(scratch, p->count, p->n),
                    .sizes = sizes_of_rows(p->h, p->n, p->units, scratch),
                    .sizes_in_b = sizes_of_rows(p->b, p->n, p->units, scratch),
                    .least = hsvd_take(scratch, p->count),
