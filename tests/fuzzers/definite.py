@@ -65,8 +65,7 @@ def cholesky(rng, n):
 
     def verify(L):
         scales = roots_of(wide(H))
-        least = least_eigenvalue(wide(H), np.maximum(scales, GRAIN**0.5))  # a zero may have underflowed
-        if least < -(128 + 2 * n) * EPS:  # it may have been clipped, by 1e4 ε ‖H‖
+        if least_eigenvalue(wide(H), scales) < -(128 + 2 * n) * EPS:  # it may have been clipped, by 1e4 ε ‖H‖
             with pytest.warns(hypersvd.RoundingWarning):
                 hypersvd.cholesky(H, upper=upper)
             scales = np.full(n, (40 * abs(wide(H)).sum(axis=1).max()) ** 0.5)
