@@ -116,7 +116,7 @@ def test_a_steep_pair_costs_the_other_values_nothing(size, method, field):
 @pytest.mark.usefixtures("kernels")
 @pytest.mark.parametrize("problem", stored.problems("neutral_rows"))
 def test_a_long_isotropic_row_leaves_the_factor_well_conditioned(problem, method):
-    """Its partner in a 2×2 pivot is over 30 decades shorter, and rows between the two overlap that."""
+    """The boost of its 2×2 pivot magnifies the rounding errors of the other rows."""
     errors, _ = Spectrum(**problem).errors(signed(hsvdvals(**problem, method=method)))
     assert errors.max() < 50
 
